@@ -1,0 +1,22 @@
+"""Bayesian density regression with soft tree ensembles, and a framework for studying it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sbart_dist._version import __version__
+from sbart_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from sbart_dist.model.estimator import SBARTDensity
+    from sbart_dist.study.results import open_study
+
+__all__ = ["InputError", "SBARTDensity", "__version__", "open_study"]
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {"SBARTDensity": "sbart_dist.model.estimator", "open_study": "sbart_dist.study.results"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

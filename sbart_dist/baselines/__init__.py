@@ -1,0 +1,1 @@
+"""Other estimators of a conditional density, to compare against."""

@@ -1,0 +1,1 @@
+"""Where data comes from: simulations with their true densities, and tables on disk."""

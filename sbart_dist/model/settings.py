@@ -1,0 +1,78 @@
+"""Every setting of the SBART-DS model, with its default and its valid range."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from sbart_dist.errors import InputError
+
+
+def _refuse_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("Input should be a number")
+    return value
+
+
+Real = Annotated[float, BeforeValidator(_refuse_bool), Field(allow_inf_nan=False)]
+Positive = Annotated[Real, Field(gt=0)]
+Count = Annotated[int, BeforeValidator(_refuse_bool), Field(ge=1)]
+
+
+class Prior(BaseModel):
+    """Hyperparameters, for y standardised and predictors mapped to [0, 1]. See docs/model.md."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    split_alpha: Annotated[Real, Field(gt=0, lt=1)] = 0.95
+    split_beta: Annotated[Real, Field(ge=0)] = 2.0
+    gamma_mean: Real = 1.0
+    gamma_sd: Positive = 1.0
+    sigma_mu_scale: Positive = 1.5
+    tau_mean: Positive = 0.1
+    rho_shape: Positive = 1.0
+    rho_rate: Positive = 2.4674011002723395  # pi^2 / 4
+
+
+class Settings(BaseModel):
+    """The model, as `conf/model/*.yaml` and `SBARTDensity` spell it."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    n_trees: Annotated[Count, Field(le=5000)] = 50
+    link: Literal["probit", "logit", "t"] = "probit"
+    link_df: Positive = 4.0
+    kernel: Literal["squared_exponential", "matern", "exponential", "cauchy"] = "squared_exponential"
+    kernel_df: Positive = 3.0
+    base: Literal["location_scale", "sparse_linear", "linear", "forest"] = "location_scale"
+    base_trees: Annotated[Count, Field(le=5000)] = 20
+    rejection_penalty: Annotated[Real, Field(ge=0)] = 0.3
+    basis_moves: Literal["random_walk", "prior"] = "random_walk"
+    transform: Literal["auto", "none"] = "auto"
+    lower: Real | None = None
+    upper: Real | None = None
+    max_points: Count | None = None
+    prior: Prior = Prior()
+
+    @model_validator(mode="after")
+    def _bounds_in_order(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError(f"lower ({self.lower}) must be below upper ({self.upper})")
+        return self
+
+    @classmethod
+    def checked(cls, **values: Any) -> Self:
+        """Build the settings, or raise an `InputError` that names each bad one."""
+        if values.get("prior") is None:
+            values.pop("prior", None)
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            raise InputError("; ".join(_describe(problem) for problem in error.errors())) from None
+
+
+def _describe(problem: Any) -> str:
+    name = ".".join(str(part) for part in problem["loc"])
+    reason = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        return f"{name} is not a setting of the model"
+    return f"{name}={problem['input']!r}: {reason}" if name else reason

@@ -1,0 +1,1 @@
+"""The numba kernels of the SBART-DS sampler, one model part a file. Start at `step`."""

@@ -1,0 +1,1 @@
+"""The layout of stored draws, and reading and writing them as Zarr."""

@@ -1,0 +1,1 @@
+"""Running a study: plan, tasks, clusters, metrics and tracking."""

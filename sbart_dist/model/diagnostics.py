@@ -1,0 +1,113 @@
+"""Convergence diagnostics of Vehtari et al. (2021), for many quantities at once.
+
+Draws have shape (chain, draw, ...). A quantity that is constant or not finite, or too few draws, gives NaN.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+MEDIAN_RHAT_LIMIT = 1.05
+WORST_RHAT_LIMIT = 1.2
+LEAST_ESS = 100
+
+_LEAST_DRAWS = 4
+
+
+def rhat(draws: ArrayLike) -> np.ndarray:
+    """Rank-normalised split R-hat: the larger of that of the draws and of their distances from the median."""
+    values = np.asarray(draws, dtype=np.float64)
+    if values.shape[1] < _LEAST_DRAWS:
+        return np.full(values.shape[2:], np.nan)
+    halves = _split(values)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        folded = np.abs(halves - np.median(halves, axis=(0, 1)))
+        result = np.fmax(_plain_rhat(_normal_scores(halves)), _plain_rhat(_normal_scores(folded)))
+    return np.where(_is_informative(halves), result, np.nan)
+
+
+def ess_bulk(draws: ArrayLike) -> np.ndarray:
+    """Effective sample size of the rank-normalised split chains, by Geyer's initial monotone sequence."""
+    values = np.asarray(draws, dtype=np.float64)
+    if values.shape[1] < _LEAST_DRAWS:
+        return np.full(values.shape[2:], np.nan)
+    halves = _split(values)
+    total = halves.shape[0] * halves.shape[1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        time = _autocorrelation_time(_autocorrelation(_normal_scores(halves)))
+    return np.where(_is_informative(halves), total / np.maximum(time, 1 / np.log10(total)), np.nan)
+
+
+def convergence_advice(median_rhat: float, worst_rhat: float, ess: float) -> list[str]:
+    """What is wrong with chains that have these diagnostics of the density, and what to change."""
+    if np.isnan([median_rhat, worst_rhat, ess]).any():
+        return ["Convergence cannot be judged from so few distinct draws. Raise mcmc.draws to 100 or more."]
+    advice = []
+    if median_rhat > MEDIAN_RHAT_LIMIT:
+        advice.append(
+            f"The chains have not converged: they disagree about the density (median R-hat {median_rhat:.2f}, "
+            f"where {MEDIAN_RHAT_LIMIT} or less is fine). Double mcmc.warmup and mcmc.thin, and run again."
+        )
+    elif worst_rhat > WORST_RHAT_LIMIT:
+        advice.append(
+            f"The chains disagree about the density in a few places (worst R-hat {worst_rhat:.2f}, where "
+            f"{WORST_RHAT_LIMIT} or less is fine), so bands there are rough. Double mcmc.thin, or add chains."
+        )
+    if ess < LEAST_ESS:
+        advice.append(
+            f"The draws are worth only about {ess:.0f} independent ones, too few for steady credible bands. "
+            f"Multiply mcmc.draws by {np.ceil(LEAST_ESS / max(ess, 1)):.0f} or more."
+        )
+    return advice
+
+
+def _split(values: np.ndarray) -> np.ndarray:
+    half = values.shape[1] // 2
+    return np.concatenate([values[:, :half], values[:, -half:]])
+
+
+def _is_informative(values: np.ndarray) -> np.ndarray:
+    return np.isfinite(values).all(axis=(0, 1)) & (values != values[0, 0]).any(axis=(0, 1))
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    total = values.shape[0] * values.shape[1]
+    ranks = rankdata(values.reshape(total, *values.shape[2:]), axis=0)
+    return ndtri((ranks - 3 / 8) / (total + 1 / 4)).reshape(values.shape)
+
+
+def _variances(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The variance within chains, and the estimate of the posterior's that counts their disagreement too."""
+    length = values.shape[1]
+    within = values.var(axis=1, ddof=1).mean(axis=0)
+    return within, within * (length - 1) / length + values.mean(axis=1).var(axis=0, ddof=1)
+
+
+def _plain_rhat(values: np.ndarray) -> np.ndarray:
+    within, pooled = _variances(values)
+    return np.sqrt(pooled / within)
+
+
+def _autocorrelation(values: np.ndarray) -> np.ndarray:
+    """(lag, ...), pooled over chains."""
+    length = values.shape[1]
+    size = fft.next_fast_len(2 * length, real=True)
+    power = np.abs(fft.rfft(values - values.mean(axis=1, keepdims=True), size, axis=1)) ** 2
+    covariance = fft.irfft(power.mean(axis=0), size, axis=0)[:length] / length
+    within, pooled = _variances(values)
+    correlation = 1 - (within - covariance) / pooled
+    correlation[0] = 1
+    return correlation
+
+
+def _autocorrelation_time(correlation: np.ndarray) -> np.ndarray:
+    """Sum neighbouring pairs of lags while they stay positive, never letting one exceed the one before."""
+    n_pairs = max((len(correlation) - 1) // 2, 1)
+    even = correlation[0 : 2 * n_pairs : 2]
+    pairs = even + correlation[1 : 2 * n_pairs : 2]
+    counted = np.logical_and.accumulate(pairs > 0, axis=0)
+    counted[-1] = False
+    next_even = np.take_along_axis(even, counted.sum(axis=0, keepdims=True), axis=0)[0]
+    return 2 * (np.minimum.accumulate(pairs, axis=0) * counted).sum(axis=0) - 1 + np.maximum(next_even, 0)

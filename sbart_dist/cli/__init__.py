@@ -1,0 +1,57 @@
+"""The command line. Each command is a module with `add_arguments(parser)` and `run(args) -> int`.
+
+Those modules import nothing heavy until `run` is called, so that `--help` answers at once.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sbart_dist._version import __version__
+from sbart_dist.errors import InputError
+
+_COMMANDS = {
+    "run": "run a study, or resume or extend one",
+    "status": "show what is done, running and failed in a study",
+    "report": "write an HTML page about a study or a fit",
+    "ui": "serve MLflow's pages on this machine",
+    "sync": "copy a study's results to MLflow",
+    "fit": "fit the model to a table",
+    "predict": "predict from a saved fit",
+}
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if name not in _COMMANDS:
+        overview = _overview()
+        overview.parse_args([name])  # exits with the help, the version or a usage error
+        overview.error("give a command first")
+
+    command = import_module(f"{__name__}.{name}")
+    parser = argparse.ArgumentParser(prog=f"sbart-dist {name}", description=_COMMANDS[name])
+    command.add_arguments(parser)
+    try:
+        return command.run(parser.parse_intermixed_args(rest))
+    except InputError as error:
+        print(f"sbart-dist {name}: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print(f"sbart-dist {name}: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _overview() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sbart-dist",
+        description="Bayesian density regression with soft tree ensembles, and studies of it on Dask.",
+        epilog="'sbart-dist COMMAND --help' describes one command.",
+    )
+    parser.add_argument("--version", action="version", version=f"sbart-dist {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser

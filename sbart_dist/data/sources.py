@@ -1,0 +1,100 @@
+"""What a study needs from its data. A `data` config's `_target_` builds a `Source`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from sbart_dist.errors import InputError
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """One replication: rows to fit, rows to score, and the true density where it is known."""
+
+    X: pd.DataFrame
+    y: np.ndarray
+    X_test: pd.DataFrame
+    y_test: np.ndarray
+    grid: np.ndarray  # increasing y values that cover the mass; not always evenly spaced
+    truth: np.ndarray | None = None  # f(grid | X_test), (test rows, grid)
+
+    def __post_init__(self) -> None:
+        for name, rows in (("y", len(self.X)), ("y_test", len(self.X_test))):
+            _check_values(name, getattr(self, name), (rows,))
+        _check_values("grid", self.grid, (np.size(self.grid),))
+        if len(self.grid) < 2 or (np.diff(self.grid) <= 0).any():
+            raise InputError("the data's grid must hold at least two values, in increasing order")
+        if self.truth is not None:
+            _check_values("true density", self.truth, (len(self.X_test), len(self.grid)))
+
+
+@runtime_checkable
+class Source(Protocol):
+    def load(self, replication: int, seed: int) -> Dataset:
+        """The same arguments give the same data. A replication that does not exist raises `InputError`."""
+
+
+class Simulation(ABC):
+    """A source with a known density. A subclass sets `y_range` and writes `sample` and `density`."""
+
+    y_range: tuple[float, float]  # holds nearly all the mass, at every x
+    least_p = 1  # how many predictors the density reads
+
+    def __init__(self, n: int = 500, p: int = 5, n_test: int = 200, grid_points: int = 301) -> None:
+        self.n = whole_number("n", n, least=2)
+        self.p = whole_number("p", p, least=self.least_p)
+        self.n_test = whole_number("n_test", n_test, least=1)
+        self.grid_points = whole_number("grid_points", grid_points, least=2)
+
+    @abstractmethod
+    def sample(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """One y for each row of x (rows, p)."""
+
+    @abstractmethod
+    def density(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """f(y | x) for each row of x (rows, p) at each y (points,): shape (rows, points)."""
+
+    def predictors(self, rows: int, rng: np.random.Generator, held_out: bool) -> np.ndarray:
+        """Uniform on the unit cube. Held-out rows space x1 evenly, which steadies averages over x."""
+        x = rng.random((self.p, rows)).T  # column by column, so that a larger p only adds columns
+        if held_out:
+            x[:, 0] = (np.arange(rows) + 0.5) / rows
+        return x
+
+    def grid(self) -> np.ndarray:
+        return np.linspace(*self.y_range, self.grid_points)
+
+    def load(self, replication: int, seed: int) -> Dataset:
+        for_x, for_y, for_test_x, for_test_y = np.random.default_rng([seed, replication]).spawn(4)
+        x = self.predictors(self.n, for_x, held_out=False)
+        x_test = self.predictors(self.n_test, for_test_x, held_out=True)
+        return self.dataset(x, self.sample(x, for_y), x_test, for_test_y)
+
+    def dataset(self, x: np.ndarray, y: np.ndarray, x_test: np.ndarray, rng: np.random.Generator) -> Dataset:
+        """Complete the given rows with held-out y and the true density."""
+        names = [f"x{column + 1}" for column in range(x.shape[1])]
+        grid = self.grid()
+        return Dataset(
+            X=pd.DataFrame(x, columns=names),
+            y=y,
+            X_test=pd.DataFrame(x_test, columns=names),
+            y_test=self.sample(x_test, rng),
+            grid=grid,
+            truth=self.density(x_test, grid),
+        )
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"data.{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def _check_values(name: str, values: np.ndarray, shape: tuple[int, ...]) -> None:
+    if np.shape(values) != shape:
+        raise InputError(f"the data's {name} has shape {np.shape(values)}, where {shape} is needed")
+    if not np.isfinite(values).all():
+        raise InputError(f"the data's {name} holds a missing or infinite value")

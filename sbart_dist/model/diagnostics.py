@@ -47,8 +47,9 @@ def convergence_advice(median_rhat: float, worst_rhat: float, ess: float) -> lis
     advice = []
     if median_rhat > MEDIAN_RHAT_LIMIT:
         advice.append(
-            f"The chains have not converged: they disagree about the density (median R-hat {median_rhat:.2f}, "
-            f"where {MEDIAN_RHAT_LIMIT} or less is fine). Double mcmc.warmup and mcmc.thin, and run again."
+            "The chains have not converged: they disagree about the density "
+            f"(median R-hat {median_rhat:.2f}, where {MEDIAN_RHAT_LIMIT} or less is fine). "
+            "Double mcmc.warmup and mcmc.thin, and run again."
         )
     elif worst_rhat > WORST_RHAT_LIMIT:
         advice.append(

@@ -1,4 +1,4 @@
-"""How one predictor becomes columns of numbers: `Numeric` for what has an order, `Categorical` for the rest."""
+"""How one predictor becomes columns of numbers: `Numeric` if it has an order, else `Categorical`."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self

@@ -1,0 +1,65 @@
+"""The rows of a CSV, TSV or similar text file."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+from sbart_dist.data.tables.decoding import find_encoding, open_bytes
+from sbart_dist.data.tables.layout import SAMPLE_ROWS, Row, Sheet, lay_out
+from sbart_dist.data.tables.options import ReadOptions
+from sbart_dist.errors import InputError
+
+_DELIMITERS = "\t;|,"  # the comma loses a tie, because it also occurs within names and numbers
+
+
+def read_delimited(path: Path, options: ReadOptions, notes: list[str]) -> Sheet:
+    encoding = find_encoding(path, options.encoding, notes)
+    with io.TextIOWrapper(open_bytes(path), encoding, newline="") as file:
+        start = list(islice(file, SAMPLE_ROWS + (options.header_line or 0)))
+        if not start:
+            raise InputError("it is empty")
+        start[0] = start[0].removeprefix("\ufeff")
+        if re.match(r'\s*(<[?!]|<html|<table|\[?\s*\{\s*("|$)|\[\s*$)', start[0], re.IGNORECASE):
+            raise InputError("it holds JSON, HTML or XML. Save the table as CSV")
+        declared = re.fullmatch(r'"?sep=(.)"?[\r\n]*', start[0], re.IGNORECASE)
+        if declared:
+            start[0] = "\n"
+        delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(start, path))
+        sheet = lay_out(_rows(chain(start, file), delimiter), options.header_line, notes)
+    # Semicolons are the mark of a locale where 1.234 may well be a whole number.
+    return sheet._replace(points_are_decimal=delimiter != ";")
+
+
+def _find_delimiter(lines: list[str], path: Path) -> str:
+    """The one that gives the most rows the same number of fields."""
+
+    def agreeing_rows(delimiter: str) -> int:
+        try:
+            rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            widths = Counter(len(row) for row in rows if len(row) > 1)
+        except csv.Error:
+            return 0
+        return max(widths.values(), default=0)
+
+    best = max(_DELIMITERS, key=agreeing_rows)
+    if agreeing_rows(best) > 1:
+        return best
+    spaced = path.suffix.lower() in (".txt", ".dat") and 2 * agreeing_rows(" ") > len(lines)
+    return " " if spaced else ","
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for cells in reader:
+            yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line} has a stray or unclosed quotation mark ({error})") from None

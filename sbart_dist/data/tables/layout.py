@@ -1,0 +1,146 @@
+"""Finding the table among a file's rows: titles above it, its header, empty rows, and notes below it."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, pairwise, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sbart_dist.data.tables.cells import Cells, is_missing, looks_like_value
+from sbart_dist.data.tables.names import tidy
+from sbart_dist.data.tables.options import check_size
+from sbart_dist.errors import InputError
+
+SAMPLE_ROWS = 200
+_CELLS_PER_BATCH = 200_000
+_MOST_FOOTNOTES = 20
+_TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[str]
+
+
+class Sheet(NamedTuple):
+    """A table before its text is interpreted. A file with types of its own gives some columns as Series."""
+
+    names: list[str]
+    columns: list[Cells | pd.Series]
+    lines: pd.Index  # where each row is in the file
+    points_are_decimal: bool = True  # whether 1.234 is a fraction when nothing in the file tells
+
+
+def lay_out(every_row: Iterable[Row], header_line: int | None, notes: list[str]) -> Sheet:
+    rows = (row for row in every_row if row.line >= (header_line or 0) and "".join(row.cells).strip())
+    sample = list(islice(rows, SAMPLE_ROWS))
+    if not sample or header_line not in (None, sample[0].line):
+        raise InputError(
+            "it is empty" if header_line is None else f"line {header_line} holds no column names"
+        )
+    check_size(columns=max(len(row.cells) for row in sample))
+    position = 0 if header_line else _find_header(sample)
+    header, body = sample[position], sample[position + 1 :]
+    if position:
+        notes.append(f"The column names are taken from line {header.line}; what is above it is skipped.")
+    names = [tidy(cell) for cell in header.cells]
+    if _has_row_numbers(len(names), body):
+        names.insert(0, "")
+    columns, lines = _collect(_without_footer(chain(body, rows), notes), len(names), header.line)
+    return Sheet(names, [Cells(column) for column in columns], pd.Index(lines, name="line"))
+
+
+def _find_header(sample: list[Row]) -> int:
+    """The row with the most names above columns of numbers or dates."""
+    lower_half = zip_longest(*(row.cells for row in sample[len(sample) // 2 :]), fillvalue="")
+    valued = [k for k, cells in enumerate(lower_half) if _holds_values(cells)]
+
+    def above_values(row: Row) -> list[str]:
+        return [row.cells[k] for k in valued if k < len(row.cells) and not is_missing(row.cells[k])]
+
+    def merit(position: int) -> tuple[int, int, bool]:
+        row = sample[position]
+        names = len({cell for cell in above_values(row) if not looks_like_value(cell)})
+        filled = 1 + sum(bool(cell.strip()) for cell in row.cells[1:])  # an index column has no name
+        after_gap = position > 0 and row.line > sample[position - 1].line + 1
+        return names, filled, after_gap and names > 1
+
+    best = max(range((len(sample) + 1) // 2 + (len(sample) > 2)), key=merit)
+    numbered = [cell for cell in sample[0].cells if cell]
+    if len(numbered) > 1 and numbered == [str(k) for k in range(len(numbered))]:
+        return 0
+    data_above = any(
+        merit(k)[0] == 0 and merit(k)[1] >= merit(best)[1] and above_values(sample[k]) for k in range(best)
+    )
+    if valued and (merit(best)[0] == 0 or data_above):
+        raise InputError(
+            f"line {sample[0].line} looks like data, not column names. Add a line of names, "
+            "or point to it with --header-line"
+        )
+    return best
+
+
+def _holds_values(cells: Sequence[str]) -> bool:
+    present = [cell for cell in cells[:25] if not is_missing(cell)]
+    return 2 * sum(map(looks_like_value, present)) > len(present)
+
+
+def _has_row_numbers(width: int, body: list[Row]) -> bool:
+    """R's write.table numbers the rows and leaves that column out of the header."""
+    if len(body) < 3 or not all(len(row.cells) == width + 1 and row.cells[0].isdecimal() for row in body):
+        return False
+    numbers = [row.cells[0] for row in body]
+    in_order = all((len(a), a) < (len(b), b) for a, b in pairwise(numbers))
+    return in_order and numbers[0] == "1" and any(row.cells[-1] for row in body)
+
+
+def _without_footer(rows: Iterator[Row], notes: list[str]) -> Iterator[Row]:
+    """Drop the last rows if they are remarks, set off from the table, or a total."""
+    held: list[Row] = []
+    previous = None
+    for row in rows:
+        if previous and len(held) < _MOST_FOOTNOTES and _could_be_footer(row, previous, bool(held)):
+            held.append(row)
+            continue
+        yield from held
+        yield row
+        held, previous = [], row
+    for row in held:
+        notes.append(f"Line {row.line} ({tidy(' '.join(row.cells))[:40]!r}) is skipped as a note or total.")
+
+
+def _could_be_footer(row: Row, previous: Row, in_footer: bool) -> bool:
+    first = row.cells[0].strip()
+    if _TOTAL.fullmatch(first):
+        return len(row.cells) > 1 and first != previous.cells[0].strip()
+    set_off = in_footer or row.line > previous.line + 1 or len(row.cells) < len(previous.cells)
+    if not set_off or len(previous.cells) == 1:
+        return False
+    return not "".join(row.cells[1:]).strip() and not looks_like_value(first)
+
+
+def _collect(rows: Iterator[Row], width: int, header_line: int) -> tuple[list[pa.ChunkedArray], np.ndarray]:
+    """Columns of Arrow text, which takes a quarter of the memory of Python's."""
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines: list[int] = []
+    while batch := list(islice(rows, max(_CELLS_PER_BATCH // width, 50))):
+        lines += [row.line for row in batch]
+        check_size(len(lines), width)
+        table = [row.cells if len(row.cells) == width else _trimmed(row, width, header_line) for row in batch]
+        for column, cells in zip(chunks, zip(*table, strict=True), strict=True):
+            column.append(pa.array(cells, pa.string()))
+    if not lines:
+        raise InputError("it has column names but no rows of data")
+    return [pa.chunked_array(column) for column in chunks], np.array(lines)
+
+
+def _trimmed(row: Row, width: int, header_line: int) -> Sequence[str]:
+    if len(row.cells) < width or "".join(row.cells[width:]).strip():
+        raise InputError(
+            f"line {row.line} has {len(row.cells)} fields, but the header on line {header_line} has {width}. "
+            "Look for a missing value's separator or a value that needs quotes, or give --delimiter"
+        )
+    return row.cells[:width]

@@ -1,0 +1,151 @@
+"""From a file to a data frame, with an account of how each column was read."""
+
+import os
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sbart_dist.data.tables.cells import Cells, Unreadable
+from sbart_dist.data.tables.columns import Column, as_cells, interpret
+from sbart_dist.data.tables.formats import read_sheet
+from sbart_dist.data.tables.layout import Sheet
+from sbart_dist.data.tables.names import find_columns, tidy
+from sbart_dist.data.tables.options import Kind, ReadOptions
+from sbart_dist.errors import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pd.DataFrame  # float, datetime and category columns, indexed by the line or row in the file
+    remarks: dict[str, list[str]]  # for each column, how its text was taken, where that is not obvious
+    notes: list[str]  # sentences on the file as a whole
+    verbatim: pd.DataFrame  # the columns asked for as text
+
+    def describe(self, name: str) -> tuple[Kind, str]:
+        """A column's kind, and its content in a few words."""
+        column = self.frame[name]
+        missing = int(column.isna().sum())
+        kind: Kind
+        if column.dtype == "category":
+            levels = [repr(str(level)[:24]) for level in column.value_counts().index[:4]]
+            count = len(column.cat.categories)
+            kind, content = "category", f"{count:,} level{'s' * (count != 1)}: {', '.join(levels)}"
+            content += ", ..." * (count > len(levels))
+        elif column.dtype.kind == "M":
+            kind, content = "date", f"{str(column.min())[:10]} to {str(column.max())[:10]}"
+        else:
+            kind, content = "number", f"{column.min():.7g} to {column.max():.7g}"
+        if missing == len(column):
+            return kind, "empty"
+        return kind, "; ".join([content, *self.remarks[name], *[f"{missing:,} missing"] * bool(missing)])
+
+
+def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
+    """A CSV, TSV, Parquet, Excel, Stata or SAS transport file. The keywords are those of `ReadOptions`."""
+    return load_table(path, ReadOptions(**options)).frame
+
+
+def load_table(
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    only: Mapping[str, Kind] | None = None,
+    verbatim: tuple[str, ...] = (),
+) -> Table:
+    """With `only`, just those columns are read, as those kinds and under those spellings."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"{file} is not a file" if file.exists() else f"{file} does not exist")
+    try:
+        return _load(file, options, only, verbatim)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{file} cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _load(
+    path: Path, options: ReadOptions, only: Mapping[str, Kind] | None, verbatim: tuple[str, ...]
+) -> Table:
+    notes: list[str] = []
+    sheet = read_sheet(path, options, notes)
+    sources = _named(sheet, notes)
+    texts = {name: _cells(sources[name]).text.to_pandas() for name in find_columns(sources, verbatim)}
+    columns = {}
+    for name, (found, kind) in _wanted(list(sources), options, only).items():
+        try:
+            columns[name] = interpret(sources[found], kind, options)
+        except Unreadable as problem:
+            raise _located(problem, found, sources[found], sheet.lines, kind is None) from None
+    proven = {column.proven_mark for column in columns.values()} - {None}
+    for name, column in columns.items():
+        _settle_decimal_mark(name, column, proven, sheet.points_are_decimal)
+    frame = pd.DataFrame({name: column.values for name, column in columns.items()}, sheet.lines, copy=False)
+    remarks = {name: column.remarks for name, column in columns.items()}
+    return Table(frame, remarks, notes, pd.DataFrame(texts, pd.RangeIndex(len(frame))))
+
+
+def _named(sheet: Sheet, notes: list[str]) -> dict[str, Cells | pd.Series]:
+    sources: dict[str, Cells | pd.Series] = {}
+    for position, (name, source) in enumerate(zip(sheet.names, sheet.columns, strict=True)):
+        if not name and not any(map(str.strip, _cells(source).text.unique().to_pylist())):
+            continue
+        name = name or f"Unnamed: {position}"
+        if name not in sources:
+            sources[name] = source
+        elif _cells(source).text.equals(_cells(sources[name]).text):
+            notes.append(f"Column {name!r} appears twice with the same values, and is read once.")
+        else:
+            raise InputError(f"two different columns are named {name!r}. Rename one, or give --header-line")
+    return sources
+
+
+def _wanted(
+    names: list[str], options: ReadOptions, only: Mapping[str, Kind] | None
+) -> dict[str, tuple[str, Kind | None]]:
+    """For each column of the result, its name in the file and its kind if that is known."""
+    if only is None:
+        ignored = set(find_columns(names, options.ignore))
+        categorical = set(find_columns(names, options.categorical))
+        return {n: (n, "category" if n in categorical else None) for n in names if n not in ignored}
+    found = find_columns(names, only)
+    if len(set(found)) < len(found):
+        twice = max(found, key=found.count)
+        raise InputError(f"column {twice!r} could be either of two predictors whose names are alike")
+    return {name: (match, only[name]) for name, match in zip(only, found, strict=True)}
+
+
+def _settle_decimal_mark(
+    name: str, column: Column, proven: set[str | None], points_are_decimal: bool
+) -> None:
+    """A column of numbers like 1,234 fits either mark, so the file's other columns have to decide."""
+    if column.comma_values is not None:
+        if proven == {","}:
+            column.values, column.proven_mark = column.comma_values, ","
+        elif proven != {"."} and (proven or "," in column.doubtful_text or not points_are_decimal):
+            raise InputError(
+                f"in column {name!r}, {column.doubtful_text!r} could be a fraction or have its thousands "
+                "marked. Give --decimal . or --decimal ,"
+            )
+    if column.proven_mark == ",":
+        column.remarks.append("decimal comma")
+
+
+def _located(
+    problem: Unreadable, name: str, source: Cells | pd.Series, lines: pd.Index, free: bool
+) -> InputError:
+    position = int(np.argmax([tidy(text) == problem.text for text in _cells(source).text.to_pylist()]))
+    message = f"{lines.name} {lines[position]}, column {name!r}: {problem.text[:60]!r} {problem.reason}."
+    if position == 0 and len(lines) > 1 and not any(map(str.isdigit, problem.text[:1])):
+        message += f" If that {lines.name} holds units, delete it; if the column names, give --header-line."
+    if free:
+        message += " If the column holds categories, name it with --categorical."
+    return InputError(message)
+
+
+def _cells(source: Cells | pd.Series) -> Cells:
+    return source if isinstance(source, Cells) else as_cells(source)

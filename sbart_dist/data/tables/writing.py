@@ -1,0 +1,34 @@
+"""CSV output in which text stays text when a spreadsheet opens it."""
+
+import csv
+import re
+from typing import IO
+
+import pandas as pd
+
+_FORMULA = re.compile(r"\s*[-+=@\uff0b\uff0d\uff1d\uff20]|[\t\r\n]")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def write_csv(frame: pd.DataFrame, file: IO[str], header: bool = True) -> None:
+    """Append the rows to an open file, without the index."""
+    safe = frame.copy()
+    for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
+        safe[name] = frame[name].astype(object).map(_inert, na_action="ignore")
+    if header:
+        pd.DataFrame(columns=[_inert(name) for name in frame]).to_csv(
+            file, index=False, lineterminator="\n", quoting=_quoting(frame.columns)
+        )
+    # Quotes keep a spreadsheet that splits at semicolons or tabs from finding a formula within a cell.
+    safe.to_csv(file, header=False, index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+
+
+def _quoting(names: pd.Index) -> int:
+    return csv.QUOTE_ALL if re.search(r"[;\t]", "".join(map(str, names))) else csv.QUOTE_MINIMAL
+
+
+def _inert(value: object) -> str:
+    """A leading apostrophe is the spreadsheets' mark for text. Control codes would act on a terminal."""
+    text = _CONTROL.sub("", str(value))
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

@@ -31,6 +31,21 @@ class Prior(BaseModel):
     tau_mean: Positive = 0.1
     rho_shape: Positive = 1.0
     rho_rate: Positive = 2.4674011002723395  # pi^2 / 4
+    concentration_a: Positive = 0.5
+    concentration_b: Positive = 1.0
+
+    # The base model. None takes the base's own default.
+    intercept_sd: Positive | None = None
+    slope_sd: Positive | None = None
+    log_sigma_mean: Real = -0.5
+    log_sigma_sd: Positive | None = None
+    expected_slopes: Positive = 2.0
+    location_sigma_mu_scale: Positive = 1.0
+    scale_sigma_mu_scale: Positive = 0.5
+    scale_slope_sd: Positive = 0.3
+    tail_median: Positive = 0.15
+    tail_log_sd: Positive = 1.0
+    skew_sd: Positive = 1.0
 
 
 class Settings(BaseModel):

@@ -1,0 +1,126 @@
+"""Builds the arrays of a chain's state. All parameters share one buffer, so that keeping a draw is one copy."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sbart_dist.sampler import state as s
+from sbart_dist.sampler.lanes import WIDTH
+from sbart_dist.sampler.random import seeded
+
+_CACHE_LINE = 64
+_TALLY_SIZE = 512
+
+
+class Sizes(NamedTuple):
+    trees: tuple[int, int, int]  # of the tilt, the location and the scale
+    predictors: int
+    columns: int
+
+    def parameter_dtype(self) -> np.dtype:
+        return np.dtype(
+            [
+                ("scalars", s.SCALARS),
+                ("trees", s.TREE, (sum(self.trees),)),
+                ("forests", s.FOREST_HYPER, (3,)),
+                ("cumulative_share", "f8", (3, self.predictors)),
+                ("surfaces", s.SURFACE_HYPER, (2,)),
+                ("slope", "f8", (2, self.columns)),
+            ]
+        )
+
+    def forest_slices(self) -> list[slice]:
+        ends = np.cumsum(self.trees)
+        return [slice(int(end - count), int(end)) for end, count in zip(ends, self.trees, strict=True)]
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Single-precision zeros that start on a cache line, so that no lanes straddle two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + WIDTH, np.float32)
+    skip = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
+    return memory[skip : skip + size].reshape(shape)
+
+
+def whole_lanes(count: int) -> int:
+    return -(-count // WIDTH) * WIDTH
+
+
+def by_column(table: np.ndarray) -> np.ndarray:
+    """(rows, ...) as (..., width). An odd number of lanes keeps the columns from sharing cache sets."""
+    result = aligned_zeros(*table.shape[1:], whole_lanes(len(table)) | WIDTH)
+    result[..., : len(table)] = table.T
+    return result
+
+
+def allocate(
+    model: s.Model,
+    sizes: Sizes,
+    parameters: Any,
+    y: np.ndarray,
+    unit: np.ndarray,
+    standard: np.ndarray,
+    predictor_of: np.ndarray,
+    seed: int,
+) -> s.State:
+    """A state whose forests and scalars are views of `parameters`, a record of `sizes.parameter_dtype()`."""
+    n_rows, n_trees, columns = len(y), sizes.trees[0], sizes.columns
+    padded_y = by_column(y)
+    width = len(padded_y)
+    slots = whole_lanes(2 * int(model["max_points"])) + width
+    tilt, *forests = (
+        s.Forest(parameters["trees"][part], parameters["forests"][k], parameters["cumulative_share"][k])
+        for k, part in enumerate(sizes.forest_slices())
+    )
+    location, scale = (s.Surface(parameters["surfaces"][k], parameters["slope"][k], forests[k]) for k in (0, 1))
+    return s.State(
+        model=model,
+        rng=seeded(seed),
+        scalars=parameters["scalars"],
+        tilt=tilt,
+        base=(location, scale),
+        predictors=s.Predictors(
+            unit=by_column(unit),
+            first_column=np.searchsorted(predictor_of, np.arange(sizes.predictors + 1)),
+            predictor_of=predictor_of.astype(np.int64),
+            order=np.arange(width, dtype=np.uint32),
+            ordered=aligned_zeros(columns, width),
+            is_ordered=np.zeros(columns, np.bool_),
+        ),
+        rows=s.Rows(
+            y=padded_y,
+            standard=by_column(standard),
+            present=by_column(np.ones(n_rows)),
+            ordered_y=by_column(y),
+            surfaces=aligned_zeros(2, width),
+            outputs=aligned_zeros(n_trees, width),
+        ),
+        points=s.Points(np.zeros(width // WIDTH + 1, np.int64), *(aligned_zeros(slots) for _ in range(4))),
+        drawn=s.Drawn(
+            points=aligned_zeros(int(model["max_points"]), 4),
+            first=np.zeros(n_rows + 1, np.int64),
+            terms=aligned_zeros(3, whole_lanes(n_trees)),
+            observed=aligned_zeros(width),
+            ranked=np.zeros(n_rows, np.int64),
+            tally=np.zeros(_TALLY_SIZE, np.int64),
+        ),
+        candidates=s.Candidates(
+            trees=np.zeros(2, s.TREE),
+            features=aligned_zeros(2, s.NODES, width),
+            fits=np.zeros(2, s.FIT),
+            collapsed=aligned_zeros(2, 2, width),
+            noise=np.zeros(s.MAX_LEAVES),
+            counts=np.zeros(sizes.predictors, np.int64),
+        ),
+        expansion=s.Expansion(
+            log_likelihood=np.zeros(2),
+            score=aligned_zeros(2, 2, width),
+            curvature=aligned_zeros(2, 2, width),
+            proposed=aligned_zeros(2, width),
+            forests=aligned_zeros(2, width),
+            evidence=aligned_zeros(3, width),
+            parts=aligned_zeros(2, width),
+            waves=np.zeros((2, n_trees), np.float32),
+            columns=np.zeros(columns, np.int64),
+        ),
+    )

@@ -1,0 +1,174 @@
+"""Step 2 of Algorithm 1: the base model. Every base is a choice of parts for its location and its log scale."""
+
+import math
+
+import numpy as np
+
+from sbart_dist.sampler.hyperparameters import log_half_cauchy_ratio
+from sbart_dist.sampler.jit import inlined, kernel
+from sbart_dist.sampler.lanes import WIDTH, repeat, store
+from sbart_dist.sampler.leaves import (
+    add_feature,
+    add_multiple,
+    combine,
+    reorder,
+    scale_leaves,
+    set_leaves,
+    weigh_leaves,
+)
+from sbart_dist.sampler.likelihood import adopt, expand, gather_evidence
+from sbart_dist.sampler.newton import propose_shift, try_part
+from sbart_dist.sampler.random import accepts, below, random_step, uniform
+from sbart_dist.sampler.state import ALL_SLOPES, MAX_LEAVES, SCALE, SPARSE_SLOPES, State
+from sbart_dist.sampler.trees import propose_tree
+from sbart_dist.sampler.warp import LEAST_TAIL
+
+_MOST_TOGGLES = 12
+
+
+@inlined
+def update_base(state: State) -> None:
+    model, scalars, rows, expansion = state.model, state.scalars, state.rows, state.expansion
+    gather_evidence(model, state.tilt.trees, state.points, expansion)
+    evaluate_surfaces(state)
+    expand(model, scalars, rows, expansion)
+    adopt(rows, expansion)
+    for surface in range(2):
+        # The scale keeps still at first, or it would explain away what the location has yet to learn.
+        varies = surface != SCALE or scalars.iteration >= model.scale_from
+        if varies and len(state.base[surface].forest.trees):
+            _stretch_forest(state, surface)
+            _update_trees(state, surface)
+        if varies and state.base[surface].hyper.slopes == SPARSE_SLOPES:
+            _toggle_slopes(state, surface)
+        _update_slopes(state, surface)
+    if model.tilts_residual and scalars.iteration >= model.scale_from:
+        _update_shape(state)
+
+
+@kernel
+def evaluate_surfaces(state: State) -> None:
+    """Compute the surfaces at the rows, into `expansion.proposed`, and their forests alone."""
+    fit, features, part = state.candidates.fits[0], state.candidates.features[0], state.expansion.parts[0]
+    for surface in range(2):
+        hyper, slope, forest = state.base[surface]
+        forest_sum, out = state.expansion.forests[surface], state.expansion.proposed[surface]
+        for i in range(0, len(out), WIDTH):
+            store(forest_sum, i, repeat(0.0))
+            store(out, i, repeat(hyper.intercept))
+        for tree in forest.trees:
+            weigh_leaves(tree, state.predictors, 1.0, fit, features)
+            combine(fit, features, part)
+            add_multiple(forest_sum, 1.0, part, forest_sum)
+        add_multiple(out, 1.0, forest_sum, out)
+        for column in range(len(slope)):
+            if slope[column] != 0.0:
+                reorder(state.rows.standard[column], state.predictors.order, part)
+                add_multiple(out, slope[column], part, out)
+
+
+@inlined
+def _try_part(state: State, surface: int, log_odds: float) -> bool:
+    return try_part(
+        state.rng, state.model, state.scalars, state.rows, state.candidates, state.expansion, surface, log_odds
+    )
+
+
+@inlined
+def _update_trees(state: State, surface: int) -> None:
+    forest, predictors = state.base[surface].forest, state.predictors
+    trees, features, fits = state.candidates.trees, state.candidates.features, state.candidates.fits
+    precision = len(forest.trees) / forest.hyper.sigma_mu**2
+    for m in range(len(forest.trees)):
+        if uniform(state.rng) > state.model.tune[5]:
+            continue
+        trees[1] = forest.trees[m]
+        log_odds = propose_tree(state.rng, state.model, forest.cumulative_share, predictors.first_column, trees[1])
+        if log_odds > -np.inf:
+            weigh_leaves(forest.trees[m], predictors, precision, fits[0], features[0])
+            weigh_leaves(trees[1], predictors, precision, fits[1], features[1])
+            if _try_part(state, surface, log_odds):
+                set_leaves(trees[1], fits[1])
+                forest.trees[m] = trees[1]
+
+
+@inlined
+def _stretch_forest(state: State, surface: int) -> None:
+    """Rescale sigma_mu and the leaves together, which frees a forest that has shrunk to nothing."""
+    forest = state.base[surface].forest
+    log_factor = random_step(state.rng, 0.05, 1.5)
+    factor = math.exp(log_factor)
+    propose_shift(state.rows, state.expansion, surface, factor - 1.0, state.expansion.forests[surface])
+    gain = expand(state.model, state.scalars, state.rows, state.expansion)
+    if accepts(state.rng, gain + log_half_cauchy_ratio(forest.hyper, factor) + log_factor):
+        adopt(state.rows, state.expansion)
+        scale_leaves(forest.trees, factor)
+        forest.hyper.sigma_mu *= factor
+
+
+@inlined
+def _toggle_slopes(state: State, surface: int) -> None:
+    """Move columns into or out of the linear term, under a beta-binomial prior on which are in."""
+    hyper, slope, _ = state.base[surface]
+    features, fits = state.candidates.features, state.candidates.fits
+    included = 0
+    for value in slope:
+        included += value != 0.0
+    for _ in range(min(len(slope), int(state.model.tune[6]))):
+        column = below(state.rng, len(slope))
+        is_in = int(slope[column] != 0.0)
+        others = included - is_in
+        log_odds = math.log((others + 1.0) / (len(slope) - 1.0 - others + state.model.exclusion_weight))
+        fits[0].count = fits[1].count = 0
+        reorder(state.rows.standard[column], state.predictors.order, features[1 - is_in, 0])
+        add_feature(fits[1 - is_in], 0, 1.0 / hyper.slope_sd**2, slope[column])
+        if _try_part(state, surface, -log_odds if is_in else log_odds):
+            slope[column] = 0.0 if is_in else fits[1].values[0]
+            included = others + 1 - is_in
+
+
+@inlined
+def _update_slopes(state: State, surface: int) -> None:
+    """Redraw the intercept with the included slopes, in random blocks if there are many."""
+    hyper, slope, _ = state.base[surface]
+    features, fits, columns = state.candidates.features, state.candidates.fits, state.expansion.columns
+    included = 0
+    for column in range(len(slope)):
+        if slope[column] != 0.0 or hyper.slopes == ALL_SLOPES:
+            swap = below(state.rng, included + 1)
+            columns[included], columns[swap] = columns[swap], column
+            included += 1
+    for first in range(0, max(included, 1), MAX_LEAVES - 1):
+        block = columns[first : min(first + MAX_LEAVES - 1, included)]
+        for slot in range(2):
+            fits[slot].count = 0
+            for a in range(len(block)):
+                reorder(state.rows.standard[block[a]], state.predictors.order, features[slot, a])
+                add_feature(fits[slot], a, 1.0 / hyper.slope_sd**2, slope[block[a]])
+            for i in range(0, features.shape[2], WIDTH):
+                store(features, (slot, len(block), i), repeat(1.0))
+            add_feature(fits[slot], len(block), 1.0 / hyper.intercept_sd**2, hyper.intercept - hyper.intercept_mean)
+        if _try_part(state, surface, 0.0):
+            for a in range(len(block)):
+                slope[block[a]] = fits[1].values[a]
+            hyper.intercept = hyper.intercept_mean + fits[1].values[len(block)]
+
+
+@inlined
+def _update_shape(state: State) -> None:
+    """Random walks on the log tail weight and on the skew, by turns."""
+    rng, model, scalars = state.rng, state.model, state.scalars
+    tail, skew = scalars.tail, scalars.skew
+    step = random_step(rng, 1.0 / math.sqrt(model.n_rows), 1.5)
+    if uniform(rng) < 0.5:
+        before = math.log((tail - LEAST_TAIL) / model.tail_median)
+        scalars.tail = LEAST_TAIL + model.tail_median * math.exp(before + step)
+        log_ratio = -step * (before + step / 2) / model.tail_log_sd**2
+    else:
+        scalars.skew += step
+        log_ratio = -step * (skew + step / 2) / model.skew_sd**2
+    propose_shift(state.rows, state.expansion, 0, 0.0, state.rows.present)
+    if accepts(rng, log_ratio + expand(model, scalars, state.rows, state.expansion)):
+        adopt(state.rows, state.expansion)
+    else:
+        scalars.tail, scalars.skew = tail, skew

@@ -1,0 +1,172 @@
+"""The records and arrays that kernels work on. `allocation` builds them.
+
+Arrays over rows have `width` entries: the N rows, then padding up to a whole number of lanes. They follow
+`Predictors.order`, which changes in every iteration (see `augmentation`). Scalars live in records, which kernels
+receive as one pointer.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from sbart_dist.sampler.random import Random
+
+PROBIT, LOGIT, STUDENT = range(3)  # links
+NORMAL_SPECTRUM, STUDENT_SPECTRUM, LAPLACE_SPECTRUM = range(3)  # distributions of the frequencies
+NO_SLOPES, SPARSE_SLOPES, ALL_SLOPES = range(3)  # the linear term of a base surface
+LOCATION, SCALE = range(2)  # base surfaces
+
+# Trees are heaps: the children of node k are 2k + 1 and 2k + 2.
+MAX_DEPTH = 4
+MAX_LEAVES = 2**MAX_DEPTH
+NODES = 2 * MAX_LEAVES - 1
+LEAF, ABSENT = -1, -2
+
+TREE = np.dtype(
+    [
+        ("column", "i4", NODES),  # the column that a branch splits on, or LEAF or ABSENT
+        ("position", "f4", NODES),  # a branch's cut, as a fraction of its box
+        ("value", "f4", NODES),  # a branch's cut C, a leaf's mu
+        ("size", "i4"),  # nodes from here on are absent
+        ("bandwidth", "f8"),  # tau
+        ("frequency", "f8"),  # omega
+        ("phase", "f8"),  # b
+    ]
+)
+FOREST_HYPER = np.dtype([("sigma_mu", "f8"), ("concentration", "f8"), ("sigma_mu_scale", "f8")])
+SURFACE_HYPER = np.dtype(
+    [
+        ("intercept", "f8"),
+        ("intercept_mean", "f8"),
+        ("intercept_sd", "f8"),
+        ("slope_sd", "f8"),
+        ("slopes", "i8"),
+    ]
+)
+SCALARS = np.dtype([("gamma", "f8"), ("rho", "f8"), ("tail", "f8"), ("skew", "f8"), ("iteration", "i8")])
+MODEL = np.dtype(
+    [
+        *((name, "f8") for name in ("split_alpha", "split_beta", "tau_mean", "gamma_mean", "gamma_sd")),
+        *((name, "f8") for name in ("rho_shape", "rho_rate", "concentration_a", "concentration_b")),
+        *((name, "f8") for name in ("tail_median", "tail_log_sd", "skew_sd", "exclusion_weight")),
+        *((name, "f8") for name in ("link_df", "spectrum_df")),
+        ("stop_probability", "f8"),  # epsilon, from the rejection penalty
+        *((name, "i8") for name in ("link", "spectrum", "n_rows", "max_points")),
+        ("tilts_residual", "i8"),  # whether r acts on y's normal score under the base, rather than on y
+        ("walks_basis", "i8"),
+        # The iterations at which the stages of warm-up begin: see `step`.
+        *((name, "i8") for name in ("scale_from", "tilt_from", "sparse_from")),
+        ("tune", "f8", 16),
+    ]
+)
+# A Gaussian posterior over the coefficients of a few features, such as the leaves of one tree.
+FIT = np.dtype(
+    [
+        ("count", "i8"),
+        ("feature", "i8", MAX_LEAVES),  # rows of the feature array
+        ("prior_precision", "f8", MAX_LEAVES),
+        ("cholesky", "f8", (MAX_LEAVES, MAX_LEAVES)),  # lower factor L of the posterior precision
+        ("whitened", "f8", MAX_LEAVES),  # L^-1 delta
+        ("log_evidence", "f8"),
+        ("values", "f8", MAX_LEAVES),  # the coefficients, current or drawn
+    ]
+)
+STATS = np.dtype([("rejected", "i8"), ("tree_acceptance", "f8"), ("basis_acceptance", "f8")])
+
+Tree: TypeAlias = Any
+Scalars: TypeAlias = Any
+Model: TypeAlias = Any
+Fit: TypeAlias = Any
+Stats: TypeAlias = Any
+
+
+class Predictors(NamedTuple):
+    unit: np.ndarray  # (columns, width), in the table's own row order
+    first_column: np.ndarray  # (predictors + 1,): the dummies of a category share one predictor
+    predictor_of: np.ndarray  # (columns,)
+    order: np.ndarray  # (width,): the table row at each place
+    ordered: np.ndarray  # (columns, width): `unit` in that order, filled as needed
+    is_ordered: np.ndarray  # (columns,)
+
+
+class Forest(NamedTuple):
+    trees: np.ndarray  # (trees,) of TREE
+    hyper: Any  # FOREST_HYPER
+    cumulative_share: np.ndarray  # (predictors,): running sums of s
+
+
+class Surface(NamedTuple):
+    """The base model's location, or its log scale: an intercept, a linear term and a forest."""
+
+    hyper: Any  # SURFACE_HYPER
+    slope: np.ndarray  # (columns,); exactly 0 when excluded
+    forest: Forest
+
+
+class Rows(NamedTuple):
+    y: np.ndarray  # (width,), in the table's own row order
+    standard: np.ndarray  # (columns, width), likewise
+    present: np.ndarray  # (width,): 1, then 0 in the padding
+    ordered_y: np.ndarray  # (width,)
+    surfaces: np.ndarray  # (2, width): the base's location and log scale
+    outputs: np.ndarray  # (trees, width): g_m(x_i)
+
+
+class Points(NamedTuple):
+    """Observed and rejected points. A lane holds the points of one row, the observed one first."""
+
+    start: np.ndarray  # (width / WIDTH + 1,): the first slot of each group of rows
+    position: np.ndarray  # (slots,): where r is evaluated
+    latent: np.ndarray  # (slots,): Z
+    residual: np.ndarray  # (slots,): Z - r
+    precision: np.ndarray  # (slots,): lambda; 0 in unused slots
+
+
+class Drawn(NamedTuple):
+    """Scratch for the rejection loop, which lists points row after row."""
+
+    points: np.ndarray  # (max points, 4): position, latent, residual, precision
+    first: np.ndarray  # (N + 1,): each row's first point
+    terms: np.ndarray  # (3, trees, padded): frequency and phase in turns, and one row's amplitudes
+    observed: np.ndarray  # (width,): the positions of the observed points
+    ranked: np.ndarray  # (N,): the rows by their number of points
+    tally: np.ndarray
+
+
+class Candidates(NamedTuple):
+    """Scratch in two slots, which take turns at holding the current and the proposed version of a tree."""
+
+    trees: np.ndarray  # (2,) of TREE
+    features: np.ndarray  # (2, NODES, width): each node's weight phi
+    fits: np.ndarray  # (2,) of FIT
+    collapsed: np.ndarray  # (2, 2, width): the statistics w and u
+    noise: np.ndarray  # (MAX_LEAVES,)
+    counts: np.ndarray  # (predictors,)
+
+
+class Expansion(NamedTuple):
+    """Scratch: the base's log likelihood to second order, in slot 0 as it is and in slot 1 as proposed."""
+
+    log_likelihood: np.ndarray  # (2,)
+    score: np.ndarray  # (2 slots, 2 surfaces, width)
+    curvature: np.ndarray  # (2 slots, 2 surfaces, width)
+    proposed: np.ndarray  # (2 surfaces, width)
+    forests: np.ndarray  # (2 surfaces, width): the forests alone, as the update began
+    evidence: np.ndarray  # (3, width): what each row tells about the base; see `likelihood`
+    parts: np.ndarray  # (2, width): the old and new output of the part that moves
+    waves: np.ndarray  # (2, trees): frequency and phase in turns
+    columns: np.ndarray  # (columns,)
+
+
+class State(NamedTuple):
+    model: Model
+    rng: Random
+    scalars: Scalars
+    tilt: Forest
+    base: tuple[Surface, Surface]
+    predictors: Predictors
+    rows: Rows
+    points: Points
+    drawn: Drawn
+    candidates: Candidates
+    expansion: Expansion

@@ -1,0 +1,37 @@
+# SBART-DS with our defaults. docs/model.md describes each setting.
+_target_: sbart_dist.model.sbart.SBART
+n_trees: 50
+link: probit  # probit, logit or t
+link_df: 4.0
+kernel: squared_exponential  # squared_exponential, matern, exponential or cauchy
+kernel_df: 3.0
+base: location_scale  # location_scale, sparse_linear, linear or forest
+base_trees: 20
+rejection_penalty: 0.3
+basis_moves: random_walk  # random_walk or prior
+transform: auto  # auto or none
+lower: null
+upper: null
+max_points: null
+prior:
+  split_alpha: 0.95
+  split_beta: 2.0
+  gamma_mean: 1.0
+  gamma_sd: 1.0
+  sigma_mu_scale: 1.5
+  tau_mean: 0.1
+  rho_shape: 1.0
+  rho_rate: 2.4674011002723395
+  concentration_a: 0.5
+  concentration_b: 1.0
+  intercept_sd: null
+  slope_sd: null
+  log_sigma_mean: -0.5
+  log_sigma_sd: null
+  expected_slopes: 2.0
+  location_sigma_mu_scale: 1.0
+  scale_sigma_mu_scale: 0.5
+  scale_slope_sd: 0.3
+  tail_median: 0.15
+  tail_log_sd: 1.0
+  skew_sd: 1.0

@@ -21,6 +21,8 @@ MAX_LEVELS = 10_000
 _IDENTIFIER_NAME = re.compile(
     r"(?i:(.*[ _.-])?(id|uid|key)|id[ _.-].*|index|row|row[ _.]?(names?|number)|unnamed: \d+)|.*[a-z]I[dD]"
 )
+_NUMERAL = r"[-+]?[$€£]?\d[\d.,]*%?"
+_ISO_DATE = r"\d{4}-\d\d-\d\d($|[T ]\d)"
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Encoding:
         return [column for predictor in self.used for column in predictor.columns]
 
     @property
+    def ignored(self) -> list[str]:
+        """The notes that say which predictors are ignored, and why."""
+        return [note for note in self.notes if " is ignored: " in note]
+
+    @property
     def predictor_of_column(self) -> np.ndarray:
         index = {name: k for k, name in enumerate(self.predictors)}
         return np.array([index[p.name] for p in self.used for _ in p.columns], dtype=np.int64)
@@ -76,6 +83,11 @@ class Encoding:
     def surprises(self, X: pd.DataFrame) -> list[str]:
         """Sentences on what new rows hold that the training rows did not. Raises where `transform` would."""
         return [note for predictor, column in self._matched(X) for note in predictor.surprises(column)]
+
+    def plain(self, X: pd.DataFrame) -> pd.DataFrame:
+        """The predictors in use, as float, datetime and category columns that encode as X does."""
+        columns = {predictor.name: predictor.plain(column) for predictor, column in self._matched(X)}
+        return pd.DataFrame(columns, pd.RangeIndex(len(X)))
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -131,14 +143,18 @@ def _kind(name: str, present: pd.Series) -> Literal["number", "date", "ordered",
         raise InputError(f"Complex data not supported, as in column {name!r}")
     if content != "string" and not present.map(pd.api.types.is_scalar).all():
         raise InputError(f"column {name!r} holds lists or other objects; each cell must be a single value")
-    is_number = pd.to_numeric(present.astype(object), errors="coerce").notna().to_numpy()
+    cells = present.astype(object)
+    is_number = pd.to_numeric(cells, errors="coerce").notna().to_numpy()
     if is_number.all():
         return "number"
-    if is_number.mean() >= 0.5:
+    if cells.astype(str).str.match(_ISO_DATE).all():
+        return "date"
+    numerals = cells[is_number | cells.astype(str).str.fullmatch(_NUMERAL).to_numpy()]
+    if 2 * len(numerals) >= len(cells) or 2 * numerals.nunique() >= max(cells.nunique(), 5):
         text = present[~is_number]
         raise InputError(
             f"column {name!r} is mostly numbers but holds {str(text.iloc[0])!r} at row {text.index[0]}; "
-            "replace such values with NaN, or give the column the 'category' dtype"
+            "make such values numbers or NaN, or give the column the 'category' dtype"
         )
     return "category"
 

@@ -72,6 +72,12 @@ class Numeric:
         shape = (len(unit), len(values))
         return Design(np.reshape(unit, shape).T, np.reshape(standard, shape).T)
 
+    def plain(self, column: pd.Series) -> np.ndarray | pd.Categorical:
+        values = _as_numbers(self.name, self.kind, column, self.levels)
+        if self.kind == "ordered":
+            return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), self.levels)
+        return pd.to_datetime(values, unit="D").round("ms").to_numpy() if self.kind == "date" else values
+
     def surprises(self, column: pd.Series) -> list[str]:
         missing = np.isnan(_as_numbers(self.name, self.kind, column, self.levels))
         unseen = missing & column.notna().to_numpy() if self.kind == "ordered" else np.zeros_like(missing)
@@ -122,6 +128,10 @@ class Categorical:
         unit[position < 0] = shares
         return Design(unit, _standardise_flags(unit, shares))
 
+    def plain(self, column: pd.Series) -> pd.Categorical:
+        codes, labels = labelled_codes(column)
+        return pd.Categorical(np.array(labels, dtype=object)[codes])
+
     def surprises(self, column: pd.Series) -> list[str]:
         unseen = self._positions(column) < 0
         return (
@@ -155,10 +165,8 @@ def _as_numbers(name: str, kind: str, column: pd.Series, levels: list[str]) -> n
         return np.array([rank.get(level, np.nan) for level in labels], dtype=np.float64)[codes]
     values = _days(name, column) if kind == "date" else _floats(name, column)
     if np.isinf(values).any():
-        row = column.index[np.isinf(values).argmax()]
-        raise InputError(
-            f"column {name!r} holds an infinite value, at row {row}; correct it or leave it empty"
-        )
+        row = f"{column.index.name or 'row'} {column.index[np.isinf(values).argmax()]}"
+        raise InputError(f"column {name!r} holds an infinite value, at {row}; correct it or leave it empty")
     return values
 
 

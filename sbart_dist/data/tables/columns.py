@@ -68,7 +68,7 @@ def _likely_kind(present: list[str], texts: list[str], counts: np.ndarray) -> Ki
         return "date"
     numbers = {text: number for text in sample if (number := parse_number(text))}
     if len({number.unit for number in numbers.values()}) > 1 and len(sample) <= _FEW_LEVELS:
-        numbers = {text: number for text, number in numbers.items() if not number.unit}  # as 1st, 2nd, 3rd
+        numbers = {text: number for text, number in numbers.items() if not number.unit.isalpha()}  # 1st, 2nd
     return "number" if prevail(list(numbers)) else "category"
 
 

@@ -29,7 +29,8 @@ def read_delimited(path: Path, options: ReadOptions, notes: list[str]) -> Sheet:
         if declared:
             start[0] = "\n"
         delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(start, path))
-        sheet = lay_out(_rows(chain(start, file), delimiter), options.header_line, notes)
+        # Between commas, one field too many is more likely a decimal comma than R's row numbers.
+        sheet = lay_out(_rows(chain(start, file), delimiter), options.header_line, notes, delimiter != ",")
     # Semicolons are the mark of a locale where 1.234 may well be a whole number.
     return sheet._replace(points_are_decimal=delimiter != ";")
 

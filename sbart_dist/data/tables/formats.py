@@ -67,14 +67,15 @@ def _read_stata(path: Path, options: ReadOptions, notes: list[str]) -> Sheet:
     import pyreadstat
 
     frame, about = _read_with(pyreadstat.read_dta, path, options)
-    for name, labels in about.variable_value_labels.items():
-        frame[name] = _labelled(frame[name], labels, notes)
-    return _from_series([column for _, column in frame.items()])
+    labels = {tidy(name): by_value for name, by_value in about.variable_value_labels.items()}
+    return _from_series([column for _, column in frame.items()])._replace(value_labels=labels)
 
 
 def _read_sas_transport(path: Path, options: ReadOptions, notes: list[str]) -> Sheet:
     import pyreadstat
 
+    if path.stat().st_size % 80:  # the format records no count of rows, so a cut would pass unnoticed
+        raise InputError("it is damaged or cut short: a SAS transport file is made of 80-byte records")
     frame, _ = _read_with(pyreadstat.read_xport, path, options)
     return _from_series([column for _, column in frame.items()])
 
@@ -86,20 +87,6 @@ def _read_with(read: Callable[..., Any], path: Path, options: ReadOptions) -> tu
         return read(str(path), encoding=options.encoding)
     except UnicodeDecodeError:
         raise InputError("its text is not UTF-8. Name its --encoding, such as cp1252") from None
-
-
-def _labelled(column: pd.Series, labels: dict[Any, str], notes: list[str]) -> pd.Series:
-    """Categories if every value has a label. Labels on a few values usually mark kinds of non-response."""
-    values = column.dropna().unique()
-    if all(value in labels for value in values):
-        return column.map(labels).astype("category")
-    codes = [f"{value:g} ({tidy(labels[value])})" for value in sorted(values) if value in labels]
-    if codes:
-        notes.append(
-            f"Column {column.name!r} is read as numbers, including {', '.join(codes[:5])}. "
-            "Name codes for no answer with --missing."
-        )
-    return column
 
 
 def _from_series(columns: list[pd.Series]) -> Sheet:

@@ -1,7 +1,7 @@
 """Finding the table among a file's rows: titles above it, its header, empty rows, and notes below it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
@@ -32,10 +32,15 @@ class Sheet(NamedTuple):
     columns: list[Cells | pd.Series]
     lines: pd.Index  # where each row is in the file
     points_are_decimal: bool = True  # whether 1.234 is a fraction when nothing in the file tells
+    value_labels: Mapping[str, Mapping[float, str]] = {}  # Stata's, by column
 
 
-def lay_out(every_row: Iterable[Row], header_line: int | None, notes: list[str]) -> Sheet:
-    rows = (row for row in every_row if row.line >= (header_line or 0) and "".join(row.cells).strip())
+def lay_out(
+    every_row: Iterable[Row], header_line: int | None, notes: list[str], from_r: bool = False
+) -> Sheet:
+    """With `from_r`, the rows may start with a number that has no name, as R's write.table makes them."""
+    empty: list[int] = []
+    rows = _filled((row for row in every_row if row.line >= (header_line or 0)), empty)
     sample = list(islice(rows, SAMPLE_ROWS))
     if not sample or header_line not in (None, sample[0].line):
         raise InputError(
@@ -47,15 +52,26 @@ def lay_out(every_row: Iterable[Row], header_line: int | None, notes: list[str])
     if position:
         notes.append(f"The column names are taken from line {header.line}; what is above it is skipped.")
     names = [tidy(cell) for cell in header.cells]
-    if _has_row_numbers(len(names), body):
+    if from_r and _has_row_numbers(len(names), body):
         names.insert(0, "")
     columns, lines = _collect(_without_footer(chain(body, rows), notes), len(names), header.line)
+    if gaps := [line for line in empty if lines[0] < line < lines[-1]]:
+        notes.append(f"Empty rows within the table are skipped: {len(gaps):,}, the first at line {gaps[0]}.")
     return Sheet(names, [Cells(column) for column in columns], pd.Index(lines, name="line"))
+
+
+def _filled(rows: Iterable[Row], empty: list[int]) -> Iterator[Row]:
+    for row in rows:
+        if "".join(row.cells).strip():
+            yield row
+        else:
+            empty.append(row.line)
 
 
 def _find_header(sample: list[Row]) -> int:
     """The row with the most names above columns of numbers or dates."""
-    lower_half = zip_longest(*(row.cells for row in sample[len(sample) // 2 :]), fillvalue="")
+    lower_half = list(zip_longest(*(row.cells for row in sample[len(sample) // 2 :]), fillvalue=""))
+    width = len(lower_half)
     valued = [k for k, cells in enumerate(lower_half) if _holds_values(cells)]
 
     def above_values(row: Row) -> list[str]:
@@ -65,12 +81,12 @@ def _find_header(sample: list[Row]) -> int:
         row = sample[position]
         names = len({cell for cell in above_values(row) if not looks_like_value(cell)})
         filled = 1 + sum(bool(cell.strip()) for cell in row.cells[1:])  # an index column has no name
+        filled *= not "".join(row.cells[width:]).strip()
         after_gap = position > 0 and row.line > sample[position - 1].line + 1
         return names, filled, after_gap and names > 1
 
     best = max(range((len(sample) + 1) // 2 + (len(sample) > 2)), key=merit)
-    numbered = [cell for cell in sample[0].cells if cell]
-    if len(numbered) > 1 and numbered == [str(k) for k in range(len(numbered))]:
+    if _is_from_pandas(sample[0].cells, valued):
         return 0
     data_above = any(
         merit(k)[0] == 0 and merit(k)[1] >= merit(best)[1] and above_values(sample[k]) for k in range(best)
@@ -83,13 +99,19 @@ def _find_header(sample: list[Row]) -> int:
     return best
 
 
+def _is_from_pandas(first: Sequence[str], valued: list[int]) -> bool:
+    """Its headers may have no name above any number: columns named 0, 1, ..., or text beside a bare index."""
+    names = list(first[1:] if first[0] == "" else first)
+    numbered = len(names) > 1 and names == [str(k) for k in range(len(names))]
+    return numbered or (valued == [0] and first[0] == "" and all(names))
+
+
 def _holds_values(cells: Sequence[str]) -> bool:
     present = [cell for cell in cells[:25] if not is_missing(cell)]
     return 2 * sum(map(looks_like_value, present)) > len(present)
 
 
 def _has_row_numbers(width: int, body: list[Row]) -> bool:
-    """R's write.table numbers the rows and leaves that column out of the header."""
     if len(body) < 3 or not all(len(row.cells) == width + 1 and row.cells[0].isdecimal() for row in body):
         return False
     numbers = [row.cells[0] for row in body]

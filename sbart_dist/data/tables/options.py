@@ -16,8 +16,9 @@ MAX_CELLS = 500_000_000
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each is also a flag of `fit` and `predict`. What is left as None is found from the file."""
+    """The flags of `fit` and `predict`, as keywords. What is left as None is found from the file."""
 
+    columns: Sequence[str] | None = None  # read only these
     categorical: Sequence[str] = ()  # columns to take as categories, whatever they look like
     ignore: Sequence[str] = ()
     missing: Sequence[str | float] = ()  # more spellings of a missing value
@@ -29,7 +30,7 @@ class ReadOptions:
     header_line: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("categorical", "ignore", "missing"):
+        for name in ("columns", "categorical", "ignore", "missing"):
             if isinstance(getattr(self, name), str | int | float):
                 object.__setattr__(self, name, [getattr(self, name)])
         if self.delimiter in ("tab", r"\t"):

@@ -77,6 +77,8 @@ def _load(
     texts = {name: _cells(sources[name]).text.to_pandas() for name in find_columns(sources, verbatim)}
     columns = {}
     for name, (found, kind) in _wanted(list(sources), options, only).items():
+        if found in sheet.value_labels:
+            sources[found] = _labelled(sources[found], sheet.value_labels[found], kind, options, notes)
         try:
             columns[name] = interpret(sources[found], kind, options)
         except Unreadable as problem:
@@ -111,12 +113,29 @@ def _wanted(
     if only is None:
         ignored = set(find_columns(names, options.ignore))
         categorical = set(find_columns(names, options.categorical))
-        return {n: (n, "category" if n in categorical else None) for n in names if n not in ignored}
+        chosen = set(names if options.columns is None else find_columns(names, options.columns)) - ignored
+        return {n: (n, "category" if n in categorical else None) for n in names if n in chosen}
     found = find_columns(names, only)
     if len(set(found)) < len(found):
         twice = max(found, key=found.count)
         raise InputError(f"column {twice!r} could be either of two predictors whose names are alike")
     return {name: (match, only[name]) for name, match in zip(only, found, strict=True)}
+
+
+def _labelled(
+    column: pd.Series, labels: Mapping[float, str], kind: Kind | None, options: ReadOptions, notes: list[str]
+) -> pd.Series:
+    """Categories if every value has a label. Labels on a few values usually mark kinds of non-response."""
+    column = column.mask(column.isin(pd.to_numeric(list(options.missing), errors="coerce")))
+    values = sorted(column.dropna().unique())
+    if kind == "category" or (kind is None and all(value in labels for value in values)):
+        return column.map(lambda value: labels.get(value, str(value)), na_action="ignore").astype("category")
+    if codes := [f"{value:g} ({tidy(labels[value])})" for value in values if value in labels]:
+        notes.append(
+            f"Column {column.name!r} is read as numbers, including {', '.join(codes[:5])}. "
+            "Name codes for no answer with --missing."
+        )
+    return column
 
 
 def _settle_decimal_mark(

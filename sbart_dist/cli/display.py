@@ -1,0 +1,150 @@
+"""What the study commands print."""
+
+import math
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+from sbart_dist.store.credentials import redact
+
+if TYPE_CHECKING:
+    from sbart_dist.study.plan import Plan
+    from sbart_dist.study.results import Study
+    from sbart_dist.study.status import Status
+
+# Metric, heading and format of each column of the summary. The first two also show their standard error.
+_COLUMNS = (
+    ("tv", "TV", ".3f"),
+    ("log_density", "log density", ".3f"),
+    ("coverage_90", "90% int.", ".0%"),
+    ("band_coverage", "95% band", ".0%"),
+    ("rhat_median", "R-hat", ".2f"),
+    ("ess_median", "ESS", ".0f"),
+    ("rejected_mean", "rejected", ".0f"),
+    ("fit_seconds", "fit s", ".1f"),
+)
+_MOST_LISTED = 8
+
+
+def console(stderr: bool = False) -> Console:
+    """Prints text as it is: a user's brackets are not markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def describe_plan(plan: "Plan") -> str:
+    replications = sum(setting.replications for setting in plan.settings)
+    chains = sum(setting.replications * setting.chains for setting in plan.settings)
+    counts = [
+        _count(len(plan.settings), "setting"),
+        _count(replications, "replication"),
+        _count(chains, "chain"),
+    ]
+    return f"Study in {redact(plan.output)}: {', '.join(counts)} in all"
+
+
+def show_plan(plan: "Plan") -> None:
+    from omegaconf import OmegaConf
+
+    config = plan.options.model_dump() | {
+        "replications": plan.settings[0].replications,
+        "output": plan.output,
+    }
+    print("# The resolved config" + (" of the first setting" if len(plan.settings) > 1 else ""))
+    print(OmegaConf.to_yaml(redact(config)))
+    rows = [
+        [
+            *(_text(redact(setting.value(key))) for key in plan.swept),
+            str(setting.replications),
+            str(setting.chains),
+        ]
+        for setting in plan.settings
+    ]
+    _print_table([*plan.swept, "replications", "chains"], rows, len(plan.swept))
+    print("\n".join(["", describe_plan(plan), *plan.notes]))
+
+
+def show_summary(study: "Study") -> None:
+    summary = study.summary
+    columns = [column for column in _COLUMNS if summary[column[0]].notna().any()]
+    if not columns:
+        return
+    rows = []
+    for setting, (_, means) in zip(study.settings, summary.iterrows(), strict=True):
+        cells = [*map(_text, setting.values.values()), str(int(means["replications"]))]
+        for metric, _, form in columns:
+            error = means[f"{metric}_se"] if metric in ("tv", "log_density") else math.nan
+            mean = "-" if math.isnan(means[metric]) else format(means[metric], form)
+            cells.append(mean if math.isnan(error) else f"{mean} ({error:.3f})")
+        rows.append(cells)
+    print("\nMeans over replications (standard errors):")
+    _print_table([*study.swept, "reps", *(heading for _, heading, _ in columns)], rows, len(study.swept))
+
+    notes = dict.fromkeys(note for one in study.settings if one.scores for note in one.notes(min(one.scores)))
+    _print_some([f"Note: {note}" for note in notes])
+    if warnings := study.warnings:
+        print(f"\nConvergence is in doubt for {len(warnings)} of {_count(len(study.settings), 'setting')}:")
+        _print_some([f"  {label}: {' '.join(advice)}" for label, advice in warnings.items()])
+        print("More chains extend this output; chains of another length need a new one.")
+
+
+def show_next_steps(plan: "Plan") -> None:
+    browse = "; browse the runs with: sbart-dist ui" if plan.options.tracking.enabled else ""
+    print(f"\nSee the results with: sbart-dist report {shlex.quote(plan.output)}{browse}")
+
+
+def show_status(status: "Status") -> None:
+    rows = [
+        [one.label, *(f"{count:,}" for count in (one.done, one.running, len(one.failed), one.waiting))]
+        for one in status.settings
+    ]
+    _print_table(["tasks of", "done", "running", "failed", "waiting"], rows, 1)
+    if status.is_complete:
+        print("\nAll is done.")
+    elif status.driver:
+        print(f"\nA driver is at work: process {status.driver['pid']} on {status.driver['host']}.")
+    else:
+        print("\nNo driver is at work. The command that started the study resumes it.")
+
+
+def show_failures(status: "Status", tracebacks: bool) -> None:
+    failures = status.failures
+    by_cause = defaultdict(list)
+    for unit, record in failures.items():
+        by_cause[record["message"]].append(unit)
+    if failures:
+        print(f"\n{_count(len(failures), 'task')} failed. Running the same command again retries them.")
+    lines = []
+    for message, (first, *others) in by_cause.items():
+        more = f" and {len(others):,} more" if others else ""
+        details = f"\n{failures[first]['traceback']}" if tracebacks else ""
+        lines.append(f"  {first}{more}: {message}{details}")
+    _print_some(lines, len(lines) if tracebacks else _MOST_LISTED)
+    if failures and not tracebacks:
+        print("'sbart-dist status DIR --traceback' shows where they arose.")
+
+
+def _print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], n_labels: int) -> None:
+    """Never cut short to fit the terminal. The first `n_labels` columns are aligned left."""
+    lines = [headings, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (f"{cell:{'<' if at < n_labels else '>'}{widths[at]}}" for at, cell in enumerate(line))
+        print("  ".join(cells))
+
+
+def _print_some(lines: list[str], most: int = _MOST_LISTED) -> None:
+    for line in lines[:most]:
+        print(line)
+    if len(lines) > most:
+        print(f"  ... and {len(lines) - most:,} more")
+
+
+def _text(value: object) -> str:
+    return "-" if value is None else str(value)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

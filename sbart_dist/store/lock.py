@@ -1,0 +1,115 @@
+"""One driver at a time: a lease that says who holds a study's folder, and what it is running."""
+
+import fcntl
+import os
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from typing import IO, Any, Self
+
+import psutil
+
+from sbart_dist.errors import InputError
+from sbart_dist.store.folder import SCRATCH, Folder
+
+LEASE = "driver.json"
+LOCK = "driver.lock"
+
+_RENEWAL_SECONDS = 2.0
+_EXPIRY_SECONDS = 60.0
+
+
+def live_driver(folder: Folder) -> dict[str, Any] | None:
+    """The lease of the driver that is at work on the folder, if one is."""
+    lease = folder.read_json(LEASE)
+    if lease is None:
+        return None
+    if lease["host"] == socket.gethostname():
+        return lease if _start_time(lease["pid"]) == lease["started"] else None
+    return lease if time.time() - lease["renewed"] < _EXPIRY_SECONDS else None
+
+
+class DriverLock:
+    """Holds the folder within a `with` block. After a kill it frees itself: at once on the same machine."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.token = uuid.uuid4().hex
+        self.running: list[str] = []  # shown by `sbart-dist status`
+        self._folder = folder
+        self._lock_file: IO[bytes] | None = None
+        self._released = threading.Event()
+        self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
+
+    def __enter__(self) -> Self:
+        try:
+            is_locked = self._lock_on_disk()
+            if (holder := live_driver(self._folder)) is not None:
+                raise self._refusal(holder)
+            self._renew()
+            if not is_locked:
+                time.sleep(0.5)  # of two drivers that start together, the one that wrote last goes on
+                if (holder := self._folder.read_json(LEASE))["token"] != self.token:
+                    raise self._refusal(holder)
+        except BaseException:
+            self._unlock()
+            raise
+        self._renewer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._released.set()
+        self._renewer.join()
+        with suppress(OSError):
+            self._folder.remove(LEASE)
+        self._unlock()
+
+    def clear_scratch(self) -> None:
+        """Remove the half-written files of earlier drivers and their workers."""
+        for name in self._folder.names(SCRATCH):
+            self._folder.remove(f"{SCRATCH}/{name}")
+
+    def _lock_on_disk(self) -> bool:
+        if not self._folder.is_local:
+            return False
+        os.makedirs(self._folder.location, exist_ok=True)
+        self._lock_file = open(self._folder.path(LOCK), "ab")  # noqa: SIM115
+        try:
+            fcntl.flock(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise self._refusal(self._folder.read_json(LEASE)) from None
+        except OSError:  # some cluster file systems have no locks
+            return False
+        return True
+
+    def _unlock(self) -> None:
+        if self._lock_file is not None:
+            self._lock_file.close()
+
+    def _renew(self) -> None:
+        process = {"host": socket.gethostname(), "pid": os.getpid(), "started": _start_time(os.getpid())}
+        lease = {"token": self.token, "renewed": time.time(), "running": self.running}
+        self._folder.write_json(LEASE, process | lease)
+
+    def _keep_renewing(self) -> None:
+        while not self._released.wait(_RENEWAL_SECONDS):
+            with suppress(Exception):  # a store that is full or away fails the tasks, which report it
+                self._renew()
+
+    def _refusal(self, holder: dict[str, Any] | None) -> InputError:
+        who = f" (process {holder['pid']} on {holder['host']})" if holder else ""
+        message = f"another driver{who} is at work on {self._folder.location}. Wait for it, or stop it"
+        if holder and holder["host"] != socket.gethostname():
+            message += f". If it was killed, the folder frees itself within {_EXPIRY_SECONDS:.0f} seconds"
+        return InputError(message)
+
+
+def _start_time(pid: int) -> float | None:
+    """Tells a process from a later one with the same number. Counted from boot, as the clock may be set."""
+    try:
+        process = psutil.Process(pid)
+        is_dead = process.status() == psutil.STATUS_ZOMBIE
+        return None if is_dead else round(process.create_time() - psutil.boot_time(), 1)
+    except psutil.Error:
+        return None

@@ -1,0 +1,64 @@
+"""What of a study is done, running, failed and still to do, as its folder shows it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sbart_dist.store.folder import Folder
+from sbart_dist.store.lock import live_driver
+from sbart_dist.store.manifest import Manifest, Setting, Unit
+from sbart_dist.store.records import CHAINS, FAILURES, SCORES, Record, read_records, recorded
+
+
+@dataclass(frozen=True)
+class SettingStatus:
+    """Counts tasks: each chain is one, and so is each replication's scoring or estimator."""
+
+    label: str
+    done: int
+    running: int
+    failed: dict[Unit, Record]
+    waiting: int
+
+
+@dataclass(frozen=True)
+class Status:
+    settings: list[SettingStatus]
+    driver: dict[str, Any] | None
+
+    @property
+    def is_complete(self) -> bool:
+        return not any(setting.running or setting.failed or setting.waiting for setting in self.settings)
+
+    @property
+    def failures(self) -> dict[Unit, Record]:
+        return {unit: record for setting in self.settings for unit, record in setting.failed.items()}
+
+
+def read_status(folder: Folder) -> Status:
+    manifest, driver = Manifest.read(folder), live_driver(folder)
+    at_work = set(driver["running"] if driver else [])
+    settings = []
+    for setting in manifest.settings:
+        left = set(remaining(folder, setting))
+        failed = {
+            unit: record for unit, record in read_records(folder, FAILURES, setting.name) if unit in left
+        }
+        running = sum(unit.place in at_work and unit not in failed for unit in left)
+        done = setting.replications * (setting.chains + 1) - len(left)
+        label = setting.label(manifest.swept) or setting.name
+        settings.append(SettingStatus(label, done, running, failed, len(left) - running - len(failed)))
+    return Status(settings, driver)
+
+
+def remaining(folder: Folder, setting: Setting) -> list[Unit]:
+    """Chains with no record, and replications that have not been scored on all their chains."""
+    stored = set(recorded(folder, CHAINS, setting.name))
+    scores = read_records(folder, SCORES, setting.name)
+    scored = {unit for unit, record in scores if record["chains"] == setting.chains}
+    units = []
+    for replication in range(setting.replications):
+        whole = Unit(setting.name, replication)
+        chains = (whole._replace(chain=chain) for chain in range(setting.chains))
+        missing = [unit for unit in chains if unit not in stored]
+        units += [*missing, whole] if missing or whole not in scored else []
+    return units

@@ -7,6 +7,7 @@ folds: 5 # 1: fit all rows, and score the same rows
 grid_points: 401
 read: # how to read the file; null: work it out
   categorical: []
+  ignore: []
   missing: []
   encoding: null
   delimiter: null

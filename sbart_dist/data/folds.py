@@ -9,6 +9,7 @@ import pandas as pd
 from sbart_dist.data.sources import Dataset, whole_number
 from sbart_dist.data.tables import find_column, read_table
 from sbart_dist.errors import InputError
+from sbart_dist.model.outcome import checked_outcome
 
 
 class Table:
@@ -31,11 +32,10 @@ class Table:
         self.read = dict(read or {})
 
     def load(self, replication: int, seed: int) -> Dataset:
-        table = read_table(self.path, **self.read)
+        columns = None if self.predictors is None else [self.target, *map(str, self.predictors)]
+        table = read_table(self.path, **{"columns": columns, **self.read})
         target = find_column(table.columns, self.target)
         X = table.drop(columns=target)
-        if self.predictors is not None:
-            X = X[[find_column(X.columns, str(name)) for name in self.predictors]]
         return fold_of(X, table[target], replication, self.folds, self.grid_points)
 
 
@@ -43,39 +43,36 @@ def fold_of(X: pd.DataFrame, outcome: pd.Series, fold: int, folds: int, grid_poi
     """Row i is in fold i mod `folds`; rows with no y are left out. A single fold fits and scores all rows."""
     if fold >= folds:
         raise InputError(f"each replication is one fold, so replications may not exceed data.folds={folds}")
-    y = _numbers(outcome)
-    known = ~np.isnan(y)
+    values, known, _ = checked_outcome(outcome, str(outcome.name))
+    y = np.full(len(known), np.nan)
+    y[known] = values
     in_fold = np.arange(len(y)) % folds == fold
     test, train = known & in_fold, known & (~in_fold | (folds == 1))
     if not test.any() or train.sum() < 2:
         raise InputError(f"{known.sum()} rows have a value of {outcome.name!r}: too few for {folds} folds")
-    return Dataset(X[train], y[train], X[test], y[test], covering_grid(y[known], grid_points))
+    return Dataset(X[train], y[train], X[test], y[test], covering_grid(values, grid_points))
 
 
 def covering_grid(y: np.ndarray, points: int) -> np.ndarray:
     """A grid that reaches past the data and is finest where they are, so that it suits skewed y too.
 
-    It is evenly spaced in the average of three scales: y itself, an inverse sinh about the median, and rank.
+    It is evenly spaced in an average of scales: y, rank, and log-like ones about the median and each end.
     """
     values, counts = np.unique(y, return_counts=True)
-    margin = (values[-1] - values[0]) / 3
     rank = (np.cumsum(counts) - counts / 2) / len(y)
-    lower, centre, upper = np.interp([0.25, 0.5, 0.75], rank, values)
-    spread = upper - lower
-    ends = np.arcsinh((np.array([values[0] - margin, values[-1] + margin]) - centre) / spread)
-    fine = np.union1d(centre + spread * np.sinh(np.linspace(*ends, 8 * points)), values)
-    scales = [fine, np.arcsinh((fine - centre) / spread), np.interp(fine, values, rank)]
+    low, high = values[0], values[-1]
+    near_low, lower, median, upper, near_high = np.interp([0.02, 0.25, 0.5, 0.75, 0.98], rank, values)
+    anchors = [
+        (low, max(near_low, values[1]) - low),
+        (median, upper - lower),
+        (high, high - min(near_high, values[-2])),
+    ]
+    ends = np.array([low - (high - low) / 3, high + (high - low) / 3])
+    fine = values
+    for centre, width in anchors:
+        first, last = np.arcsinh((ends - centre) / width)
+        fine = np.union1d(fine, centre + width * np.sinh(np.linspace(first, last, 4 * points)))
+    scales = [fine, np.interp(fine, values, rank)]
+    scales += [np.arcsinh((fine - centre) / width) for centre, width in anchors]
     position = np.mean([(scale - scale[0]) / (scale[-1] - scale[0]) for scale in scales], axis=0)
     return np.unique(np.interp(np.linspace(0, 1, points), position, fine))
-
-
-def _numbers(outcome: pd.Series) -> np.ndarray:
-    if outcome.dtype.kind not in "iuf":
-        raise InputError(f"the target {outcome.name!r} must hold numbers")
-    y = outcome.to_numpy(dtype=np.float64)
-    if np.isinf(y).any():
-        row = outcome.index[np.isinf(y).argmax()]
-        raise InputError(f"the target {outcome.name!r} holds an infinite value, at row {row}")
-    if outcome.nunique() < 2:
-        raise InputError(f"the target {outcome.name!r} does not vary, so it has no density")
-    return y

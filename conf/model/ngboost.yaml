@@ -1,0 +1,4 @@
+# Boosted normal distributions, with early stopping. Needs the extra "peers".
+_target_: sbart_dist.baselines.peers.NGBoost
+max_rounds: 2000
+patience: 50

@@ -1,0 +1,4 @@
+# A quantile regression forest, smoothed by a normal kernel. Needs the extra "peers".
+_target_: sbart_dist.baselines.peers.QuantileForest
+n_trees: 100
+quantiles: 60

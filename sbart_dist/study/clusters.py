@@ -1,6 +1,7 @@
 """From a `cluster` config to a Dask client whose workers each run one task at a time."""
 
 import logging
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -9,14 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, FilePath, ValidationError
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.settings import Count, Positive
+from sbart_dist.study.job_queues import ONE_THREAD, JobQueue, Port
 
 if TYPE_CHECKING:
     from distributed import Client
-
-# Chains are the unit of parallelism: threads inside one would only compete with the other workers.
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-
-Port = Annotated[int, Field(ge=0, le=65535, strict=True)]
 
 
 class Local(BaseModel):
@@ -28,12 +25,11 @@ class Local(BaseModel):
 
     @contextmanager
     def open(self) -> Iterator["Client"]:
-        import dask
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
         with (
-            dask.config.set({"distributed.nanny.pre-spawn-environ": _worker_environment()}),
+            _one_thread_each(),
             LocalCluster(
                 n_workers=self.workers or CPU_COUNT,
                 threads_per_worker=1,
@@ -73,10 +69,14 @@ class Address(BaseModel):
             yield client
 
 
-_KINDS: dict[str, type[Local | Address]] = {"local": Local, "address": Address}
+_KINDS: dict[str, type[Local | Address | JobQueue]] = {
+    "local": Local,
+    "address": Address,
+    **dict.fromkeys(["slurm", "pbs", "sge", "lsf"], JobQueue),
+}
 
 
-def check_cluster(config: Mapping[str, Any]) -> Local | Address:
+def check_cluster(config: Mapping[str, Any]) -> Local | Address | JobQueue:
     """Raise an `InputError` that names each bad setting. Starts nothing."""
     kind = config.get("kind")
     if kind not in _KINDS:
@@ -92,10 +92,17 @@ def open_client(config: Mapping[str, Any]) -> AbstractContextManager["Client"]:
     return check_cluster(config).open()
 
 
-def _worker_environment() -> dict[str, Any]:
-    import dask
-
-    return {**dask.config.get("distributed.nanny.pre-spawn-environ"), **ONE_THREAD}
+@contextmanager
+def _one_thread_each() -> Iterator[None]:
+    """Workers inherit this process's environment, which Dask puts before its own settings."""
+    previous = {name: os.environ[name] for name in ONE_THREAD if name in os.environ}
+    os.environ.update(ONE_THREAD)
+    try:
+        yield
+    finally:
+        for name in ONE_THREAD:
+            os.environ.pop(name, None)
+        os.environ.update(previous)
 
 
 def _describe(problem: Any) -> str:

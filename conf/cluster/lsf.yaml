@@ -1,0 +1,5 @@
+# Workers as LSF jobs, with the settings of slurm.yaml. See docs/clusters.md.
+defaults:
+  - slurm
+  - _self_
+kind: lsf

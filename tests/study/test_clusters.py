@@ -1,0 +1,129 @@
+import os
+import shutil
+import socket
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client
+
+from sbart_dist.errors import InputError
+from sbart_dist.study.clusters import check_cluster, open_client
+
+SLURM_SCRIPT = Path(__file__).parents[2] / ".ci/slurm"
+
+
+def listening_addresses(pid):
+    return {c.laddr for c in psutil.Process(pid).net_connections() if c.status == psutil.CONN_LISTEN}
+
+
+def test_a_local_cluster_has_one_thread_and_stays_on_loopback_and_can_be_joined(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    before = listening_addresses(os.getpid())
+    with open_client({"kind": "local", "workers": 1}) as client:
+        assert list(client.nthreads().values()) == [1]
+        assert client.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
+        worker = client.submit(os.getpid).result()
+        opened = listening_addresses(worker) | listening_addresses(os.getpid()) - before
+        assert {address.ip for address in opened} == {"127.0.0.1"}
+        with open_client({"kind": "address", "address": client.scheduler.address}) as guest:
+            assert guest.submit(os.getpid, pure=False).result() == worker
+        assert client.submit(abs, -2).result() == 2
+    assert not psutil.pid_exists(worker)
+
+
+def test_an_address_where_nothing_listens_is_named():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        config = {"kind": "address", "address": address, "timeout": 0.3}
+        with pytest.raises(InputError, match=address), open_client(config):
+            pass
+
+
+@pytest.mark.parametrize(
+    ("kind", "key", "value"),
+    [
+        ("local", "workers", 0),
+        ("local", "wrokers", 2),
+        ("address", "address", "somewhere"),
+        ("slurm", "memory", "4"),
+        ("slurm", "memory", "lots"),
+        ("slurm", "interface", "no-such-card"),
+        ("pbs", "walltime_minutes", "1:00:00"),
+        ("sge", "queue", "short\necho"),
+        ("lsf", "folder", "two words"),
+        ("local", "kind", "kubernetes"),
+    ],
+)
+def test_a_bad_setting_is_refused_by_name(kind, key, value):
+    with pytest.raises(InputError, match=f"cluster.{key}"):
+        check_cluster({"kind": kind, key: value})
+
+
+def test_a_machine_without_the_queue_says_so(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match="bsub, which is not on the PATH"), open_client({"kind": "lsf"}):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("kind", "header"),
+    [
+        ("slurm", ["#SBATCH -t 01:30:00", "#SBATCH -p short", "#SBATCH -A 42", "#SBATCH --extra"]),
+        ("pbs", ["#PBS -l walltime=01:30:00", "#PBS -q short", "#PBS -A 42", "#PBS --extra"]),
+        ("sge", ["#$ -l h_rt=01:30:00", "#$ -q short", "#$ -P 42", "#$ --extra"]),
+        ("lsf", ["#BSUB -W 01:30", "#BSUB -q short", '#BSUB -P "42"', "#BSUB --extra"]),
+    ],
+)
+def test_job_scripts(kind, header, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = {"kind": kind, "queue": "short", "account": 42, "walltime_minutes": 90, "interface": "lo"}
+    queue = check_cluster(config | {"directives": ["--extra"], "setup": ["module load python"]})
+    with queue.scheduler(Path("jobs")) as cluster:
+        script = cluster.job_script()
+        assert Path("jobs/key.pem").stat().st_mode & 0o077 == 0
+    assert not list(Path("jobs").iterdir())
+    assert {*header, "module load python"} <= set(script.splitlines())
+    for option in ("tls://127.0.0.1:", "--nthreads 1", "--lifetime 5100s", "--tls-key jobs/key.pem"):
+        assert option in script
+    subprocess.run(["bash", "-n"], input=script, text=True, check=True)
+
+
+@pytest.fixture(scope="module")
+def slurm_conf(tmp_path_factory):
+    if shutil.which("slurmctld", path=os.environ["PATH"] + ":/usr/sbin") is None:
+        pytest.skip("needs the Debian packages slurm-wlm and munge")
+    folder = tmp_path_factory.mktemp("slurm")
+    subprocess.run([SLURM_SCRIPT, "start", folder], check=True, stdout=subprocess.DEVNULL)
+    yield folder / "slurm.conf"
+    subprocess.run([SLURM_SCRIPT, "stop", folder], check=True)
+
+
+@pytest.fixture
+def slurm(slurm_conf, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", str(slurm_conf))
+    (tmp_path / "my study").mkdir()
+    monkeypatch.chdir(tmp_path / "my study")
+    return {"kind": "slurm", "workers": 2, "interface": "lo"}
+
+
+def test_slurm_runs_tasks_over_tls_and_turns_away_a_client_with_no_key(slurm):
+    with open_client(slurm) as client:
+        assert client.submit(os.getenv, "SLURM_JOB_NAME").result() == "sbart-dist"
+        assert {address.ip for address in listening_addresses(client.submit(os.getpid).result())} == {
+            "127.0.0.1"
+        }
+        with pytest.raises(OSError):
+            Client(client.scheduler.address.replace("tls:", "tcp:"), timeout=0.5, set_as_default=False)
+    assert subprocess.check_output(["squeue", "--noheader", "--states=PENDING,RUNNING"]) == b""
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"queue": "nowhere"}, "invalid partition"), ({"setup": ["echo no python >&2", "exit 1"]}, "no python")],
+)
+def test_a_slurm_job_that_cannot_start_a_worker_says_why(slurm, settings, message):
+    with pytest.raises(InputError, match=message), open_client(slurm | settings):
+        pass

@@ -1,0 +1,47 @@
+# Needs only Python 3.11 or later. Everything is installed into .venv, at the versions in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+TEST_WORKERS ?= 2
+
+# uv is much quicker, but does not read pip's settings: where it fails, pip takes over.
+install = $(BIN)/uv pip install --quiet --system-certs --compile-bytecode --python $(BIN)/python -c constraints.txt $(1) \
+	|| $(BIN)/python -m pip install --quiet -c constraints.txt $(1)
+
+.PHONY: run test lint kernels install install-dev pins
+
+run: install
+	$(BIN)/sbart-dist run $(ARGS)
+
+test: kernels
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n $(TEST_WORKERS) --dist worksteal $(ARGS)
+
+lint: install-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Once, or each test worker would compile them for itself.
+kernels: install-dev
+	$(BIN)/python -c "from sbart_dist.model.sbart import SBART; SBART().compile()"
+	$(BIN)/python -c "from sbart_dist.baselines.dp_mixture import DPMixture; DPMixture().compile()"
+
+install: .venv/installed
+install-dev: .venv/installed-dev
+
+# Pins what pyproject.toml newly needs. ARGS=--upgrade moves every pin.
+pins: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --system-certs --all-extras --python-version 3.11 --no-annotate \
+		--custom-compile-command "make pins" --output-file constraints.txt pyproject.toml $(ARGS)
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,-e .)
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,-e ".[s3,peers,test,lint]")
+	@touch $@ .venv/installed

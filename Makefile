@@ -3,9 +3,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 TEST_WORKERS ?= 2
 
+# Python compiles modules as it first imports them, unless it has been told not to keep the result.
+BYTECODE := $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
 # uv is much quicker, but does not read pip's settings: where it fails, pip takes over.
-install = $(BIN)/uv pip install --quiet --system-certs --compile-bytecode --python $(BIN)/python -c constraints.txt $(1) \
-	|| $(BIN)/python -m pip install --quiet -c constraints.txt $(1)
+INSTALL = $(BIN)/uv pip install --quiet --system-certs $(BYTECODE) --python $(BIN)/python -c constraints.txt -e "$(PACKAGE)" \
+	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e "$(PACKAGE)"
 
 .PHONY: run test lint kernels install install-dev pins
 
@@ -38,10 +40,9 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
-	$(call install,-e .)
+.venv/installed: PACKAGE = .
+.venv/installed-dev: PACKAGE = .[s3,peers,test,lint]
+.venv/installed .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing $(PACKAGE) into .venv"
+	@$(INSTALL)
 	@touch $@
-
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
-	$(call install,-e ".[s3,peers,test,lint]")
-	@touch $@ .venv/installed

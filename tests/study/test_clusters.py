@@ -2,12 +2,15 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import psutil
 import pytest
+import xarray as xr
 from distributed import Client
 
+from sbart_dist import open_study
 from sbart_dist.errors import InputError
 from sbart_dist.study.clusters import check_cluster, open_client
 
@@ -127,3 +130,57 @@ def test_slurm_runs_tasks_over_tls_and_turns_away_a_client_with_no_key(slurm):
 def test_a_slurm_job_that_cannot_start_a_worker_says_why(slurm, settings, message):
     with pytest.raises(InputError, match=message), open_client(slurm | settings):
         pass
+
+
+# A chain that takes 80 s in a job, however fast the machine is, and no time outside one.
+DAWDLER = """
+import os, time
+from sbart_dist.baselines.dp_mixture import DPMixture
+
+class Dawdler(DPMixture):
+    def start(self, *arguments):
+        chain = super().start(*arguments)
+        advance = chain.advance
+
+        def dawdle(iterations):
+            time.sleep(0.04 * iterations * ("SLURM_JOB_ID" in os.environ))
+            return advance(iterations)
+
+        chain.advance = dawdle
+        return chain
+"""
+
+
+def assert_same_draws_as_a_local_run(study, on_slurm):
+    study = [
+        *study,
+        "data.n=60",
+        "data.p=1",
+        "mcmc.chains=2",
+        "mcmc.thin=1",
+        "replications=1",
+        "tracking=none",
+    ]
+    for cluster in (
+        ["output=local", "cluster.workers=1"],
+        ["output=slurm", "cluster=slurm", "cluster.workers=2", "cluster.interface=lo", *on_slurm],
+    ):
+        subprocess.run([sys.executable, "-m", "sbart_dist.cli", "run", *study, *cluster], check=True)
+    local, slurm = (open_study(output).tree for output in ("local", "slurm"))
+    posteriors = [node.path for node in local.subtree if node.name == "posterior"]
+    assert posteriors
+    for path in posteriors:
+        xr.testing.assert_equal(local[path].dataset, slurm[path].dataset)
+
+
+def test_a_study_on_slurm_draws_the_same_as_a_local_one(slurm):
+    assert_same_draws_as_a_local_run(["model=dp_mixture", "mcmc.warmup=20", "mcmc.draws=20"], [])
+
+
+@pytest.mark.slow
+def test_chains_outlive_the_wall_time(slurm):
+    Path("dawdler.py").write_text(DAWDLER)
+    study = ["model=dp_mixture", "model._target_=dawdler.Dawdler", "mcmc.warmup=1000", "mcmc.draws=1000"]
+    assert_same_draws_as_a_local_run(study, ["cluster.walltime_minutes=1", "checkpoint_seconds=2"])
+    logs = [log.read_text() for log in Path("dask-jobs").glob("*/*.err")]
+    assert sum("worker-lifetime-reached" in log for log in logs) >= 4

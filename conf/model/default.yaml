@@ -9,7 +9,7 @@ base: location_scale  # location_scale, sparse_linear, linear or forest
 base_trees: 20
 rejection_penalty: 0.3
 basis_moves: random_walk  # random_walk or prior
-transform: auto  # auto or none
+y_transform: auto  # auto or none
 lower: null
 upper: null
 max_points: null

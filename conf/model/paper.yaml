@@ -5,4 +5,4 @@ defaults:
 
 base: linear
 basis_moves: prior
-transform: none
+y_transform: none

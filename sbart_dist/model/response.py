@@ -59,7 +59,7 @@ def prepare_response(y: np.ndarray, unit: np.ndarray, settings: Settings) -> tup
     if not np.isfinite(y).all() or len(y) < 2 or y.min() == y.max():
         raise InputError("y must be finite and hold at least two different values")
     response, notes = _bounded(y, settings.lower, settings.upper), []
-    if settings.transform == "auto":
+    if settings.y_transform == "auto":
         spread_out = _spread_ties(y, response)
         if np.abs(spread_out - y).mean() > 0.01 * np.abs(y - np.median(y)).mean():
             notes.append("y looks rounded, so tied values were spread over their rounding interval.")

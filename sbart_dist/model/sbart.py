@@ -21,7 +21,7 @@ class SBART:
 
     def compile(self) -> None:
         """All settings share the same kernels, so one tiny fit compiles them all."""
-        tiny = SBART(n_trees=1, transform="none")
+        tiny = SBART(n_trees=1, y_transform="none")
         X = pd.DataFrame({"x": [0.1, 0.5, 0.3, 0.9]})
         chain = tiny.start(X, np.arange(4.0), Schedule(warmup=0, draws=2, thin=1), seed=0)
         tiny.posterior(chain.context, chain.advance(2).draws).density(X, [0.0])

@@ -62,7 +62,7 @@ class Settings(BaseModel):
     base_trees: Annotated[Count, Field(le=5000)] = 20
     rejection_penalty: Annotated[Real, Field(ge=0)] = 0.3
     basis_moves: Literal["random_walk", "prior"] = "random_walk"
-    transform: Literal["auto", "none"] = "auto"
+    y_transform: Literal["auto", "none"] = "auto"
     lower: Real | None = None
     upper: Real | None = None
     max_points: Count | None = None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sbart_dist.baselines.dp_kernels.state import Data, initial_state
+from sbart_dist.baselines.dp_kernels.state import Data, initial_state, make_data
 from sbart_dist.baselines.dp_kernels.step import run
 from sbart_dist.baselines.dp_posterior import MixturePosterior
 from sbart_dist.baselines.options import whole_number
@@ -43,7 +43,7 @@ class DPMixture:
             raise InputError("y does not vary, so it has no density")
         y_mean, y_sd = float(np.mean(y)), float(np.std(y))
         z = _without_ties(np.column_stack([encoding.transform(X).standard, (y - y_mean) / y_sd]))
-        data = Data(z, np.linalg.inv(np.atleast_2d(np.cov(z.T)) / 2))
+        data = make_data(z, np.atleast_2d(np.cov(z.T)) / 2)
         context = {"encoding": encoding.to_dict(), "y_mean": y_mean, "y_sd": y_sd, "notes": encoding.notes}
         max_clusters = self.max_clusters or int(np.clip(rows // (columns + 1), 4, 40))
         return MixtureChain(data, max_clusters, context, schedule, seed)
@@ -70,7 +70,7 @@ class MixtureChain:
         self.iteration = 0
         self._data, self._schedule = data, schedule
         self._rng = np.random.default_rng(seed)
-        self._state = initial_state(data, np.zeros(len(data.z)), max_clusters + 1)
+        self._state = initial_state(data, max_clusters + 1)
         self._triangle = np.tril_indices(data.z.shape[1])
 
     def advance(self, iterations: int) -> Block:

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln, multigammaln, softmax
 
-from sbart_dist.baselines.dp_kernels.state import Data, initial_state
+from sbart_dist.baselines.dp_kernels.state import initial_state, make_data
 from sbart_dist.baselines.dp_kernels.step import run
 from sbart_dist.baselines.dp_mixture import DPMixture
 from sbart_dist.data.files import SimulatedFiles
@@ -71,8 +71,8 @@ def test_the_chain_agrees_with_importance_sampling_on_four_rows(d, max_clusters)
     half_covariance = (np.eye(d) + 0.4) / 4
     expected, error = importance_sample(z, half_covariance, max_clusters, rng, size=40_000)
 
-    data = Data(z, np.linalg.inv(half_covariance))
-    state, clusters, trace = initial_state(data, np.zeros(4), max_clusters + 1), np.zeros(3, np.int64), []
+    data = make_data(z, half_covariance)
+    state, clusters, trace = initial_state(data, max_clusters + 1), np.zeros(3, np.int64), []
     for _ in range(20_000):
         run(data, state, clusters, rng)
         alpha, kappa, mean, scale = (array.copy() for array in state.base)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sbart_dist.baselines.dp_kernels.matrices import gram, pull, whiten
-from sbart_dist.baselines.dp_kernels.state import EXTRA_DF, Base, Predictive, Tally
+from sbart_dist.baselines.dp_kernels.matrices import gram, measure_all, pull, whiten
+from sbart_dist.baselines.dp_kernels.state import EXTRA_DF, Base, Data, Predictive, State, Tally
 from sbart_dist.sampler.jit import kernel
 
 
@@ -43,45 +43,35 @@ def condition_on_rows(base: Base, tally: Tally, slot: int, centre: np.ndarray, s
 
 @kernel
 def update_labels(
-    z: np.ndarray,
-    labels: np.ndarray,
-    base: Base,
-    tally: Tally,
-    predictive: Predictive,
-    log_weights: np.ndarray,
-    work: np.ndarray,
-    rng: np.random.Generator,
+    data: Data, state: State, log_weights: np.ndarray, work: np.ndarray, rng: np.random.Generator
 ) -> None:
     """One sweep of Neal's (2000) algorithm 3."""
-    size, kappa, df = tally.size, base.kappa[0], z.shape[1] + EXTRA_DF
-    centre, precision, _, join, stay = predictive
+    labels, base, tally, _, predictive = state
+    z, size, kappa, df = data.z, tally.size, base.kappa[0], len(base.mean) + EXTRA_DF
+    centre, precision, _, join, stay, distances, changed, _ = predictive
     spare, moved = len(size) - 1, False
-    for slot in range(len(size)):
-        if size[slot] > 0 or slot == spare:
-            condition_on_rows(base, tally, slot, centre[slot], work)
-            predictive.log_det[slot] = whiten(work)
-            gram(work, precision[slot])
-            _reweigh(base, predictive, slot, size[slot])
+    used = _begin_sweep(data, base, tally, predictive, work)
     for row in range(len(z)):
-        own, free = labels[row], -1
-        for slot in range(spare):
-            if size[slot] == 0 and free < 0:
-                free = slot
-        for slot in range(len(size)):
-            n = size[slot]
-            # A row that is alone already sits in the one new cluster on offer.
-            if n == 0 and (slot != spare or free < 0 or size[own] == 1):
-                log_weights[slot] = -np.inf
-                continue
-            distance = (kappa + n) * pull(precision[slot], z[row], centre[slot], work[0])
-            if slot == own:
-                log_weights[slot] = stay[slot] + (df + n - 1) / 2 * math.log(1 - distance / (kappa + n - 1))
-            else:
-                log_weights[slot] = join[slot] - (df + n + 1) / 2 * math.log(1 + distance / (kappa + n + 1))
-        chosen = _choose(log_weights, rng)
-        if chosen == spare:
-            chosen = free
-            _copy_slot(predictive, spare, free)
+        own, free = labels[row], used
+        for option in range(used + 1):  # the last option is a new cluster
+            slot = option if option < used else spare
+            n, log_weights[option] = size[slot], -np.inf
+            if n == 0 and option < used:
+                free = min(free, slot)
+            elif n > 0 or (free < spare and size[own] > 1):  # a row that is alone is a new cluster already
+                distance = (
+                    pull(precision[slot], z[row], centre[slot], work[0])
+                    if changed[slot]
+                    else distances[slot, row]
+                )
+                change = -1 if slot == own else 1
+                growth = 1 + change * distance * (kappa + n) / (kappa + n + change)
+                peak = stay[slot] if slot == own else join[slot]
+                log_weights[option] = peak - change * (df + n + change) / 2 * math.log(growth)
+        chosen = _choose(log_weights[: used + 1], rng)
+        if chosen == used:
+            chosen, used = free, max(used, free + 1)
+            _copy_slot(predictive, spare, chosen)
         if chosen != own:
             labels[row], moved = chosen, True
             for slot, change in ((own, -1), (chosen, 1)):
@@ -90,6 +80,23 @@ def update_labels(
                 _reweigh(base, predictive, slot, size[slot])
     if moved:
         count_rows(z, labels, tally)
+
+
+@kernel
+def _begin_sweep(data: Data, base: Base, tally: Tally, predictive: Predictive, work: np.ndarray) -> int:
+    """Fill in the predictive densities. Return the slot from which all are free."""
+    used, spare = 0, len(tally.size) - 1
+    for slot in range(spare + 1):
+        if tally.size[slot] > 0 or slot == spare:
+            centre = predictive.centre[slot]
+            condition_on_rows(base, tally, slot, centre, work)
+            predictive.log_det[slot] = whiten(work)
+            gram(work, predictive.precision[slot])
+            measure_all(work, data.columns, centre, predictive.score, predictive.distance[slot])
+            predictive.changed[slot] = False
+            _reweigh(base, predictive, slot, tally.size[slot])
+            used = slot + 1 if slot < spare else used
+    return used
 
 
 @kernel
@@ -116,6 +123,7 @@ def _move(
     weight = change * kappa / (kappa + change)
     growth = 1 + weight * pull(precision, point, centre, pulled)
     predictive.log_det[slot] += math.log(growth)
+    predictive.changed[slot] = True
     for i in range(len(point)):
         centre[i] += change * (point[i] - centre[i]) / (kappa + change)
         step = weight * pulled[i] / growth
@@ -125,7 +133,7 @@ def _move(
 
 @kernel
 def _copy_slot(predictive: Predictive, source: int, target: int) -> None:
-    centre, precision, log_det, _, _ = predictive
+    centre, precision, log_det = predictive[:3]
     log_det[target] = log_det[source]
     for i in range(centre.shape[1]):
         centre[target, i] = centre[source, i]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sbart_dist.sampler.jit import kernel
+from sbart_dist.sampler.jit import inlined, kernel
 
 
 @kernel
@@ -57,19 +57,13 @@ def draw_wishart_factor(matrix: np.ndarray, df: float, rng: np.random.Generator)
                 matrix[i, j] += noise * matrix[k, j]
 
 
-@kernel
+@inlined
 def pull(precision: np.ndarray, point: np.ndarray, centre: np.ndarray, out: np.ndarray) -> float:
     """out = P (point - centre), for a symmetric P. Return the squared Mahalanobis distance."""
     d = len(point)
     for j in range(d):
         out[j] = 0.0
-    for i in range(0, d - 3, 4):  # four rows at a time: this loop is most of an iteration
-        gap0, gap1 = point[i] - centre[i], point[i + 1] - centre[i + 1]
-        gap2, gap3 = point[i + 2] - centre[i + 2], point[i + 3] - centre[i + 3]
-        row0, row1, row2, row3 = precision[i], precision[i + 1], precision[i + 2], precision[i + 3]
-        for j in range(d):
-            out[j] += row0[j] * gap0 + row1[j] * gap1 + row2[j] * gap2 + row3[j] * gap3
-    for i in range(d - d % 4, d):
+    for i in range(d):
         gap = point[i] - centre[i]
         for j in range(d):
             out[j] += precision[i, j] * gap
@@ -77,3 +71,24 @@ def pull(precision: np.ndarray, point: np.ndarray, centre: np.ndarray, out: np.n
     for j in range(d):
         distance += out[j] * (point[j] - centre[j])
     return distance
+
+
+@kernel
+def measure_all(
+    whitener: np.ndarray, columns: np.ndarray, centre: np.ndarray, score: np.ndarray, out: np.ndarray
+) -> None:
+    """The squared Mahalanobis distance of every point of `columns` (d, rows). It vectorises over rows."""
+    for row in range(len(out)):
+        out[row] = 0.0
+    for i in range(len(centre)):
+        offset = 0.0
+        for j in range(i + 1):
+            offset -= whitener[i, j] * centre[j]
+        for row in range(len(out)):
+            score[row] = offset
+        for j in range(i + 1):
+            slope = whitener[i, j]
+            for row in range(len(out)):
+                score[row] += slope * columns[j, row]
+        for row in range(len(out)):
+            out[row] += score[row] * score[row]

@@ -17,6 +17,7 @@ EXTRA_DF = 2.0
 
 class Data(NamedTuple):
     z: np.ndarray  # (rows, d)
+    columns: np.ndarray  # (d, rows), the same transposed
     prior_precision: np.ndarray  # (d, d), the inverse of S / 2
 
 
@@ -50,6 +51,9 @@ class Predictive(NamedTuple):
     log_det: np.ndarray  # (slots,), of the updated Psi
     join: np.ndarray  # (slots,), the log weight for an outsider at the centre
     stay: np.ndarray  # (slots,), the same for a member, which must not count itself
+    distance: np.ndarray  # (slots, rows), squared Mahalanobis distances as the sweep began
+    changed: np.ndarray  # (slots,), whether a row has come or gone since then
+    score: np.ndarray  # (rows,), for working them out
 
 
 class State(NamedTuple):
@@ -60,13 +64,27 @@ class State(NamedTuple):
     predictive: Predictive
 
 
-def initial_state(data: Data, labels: np.ndarray, slots: int) -> State:
-    d = data.z.shape[1]
+def make_data(z: np.ndarray, half_covariance: np.ndarray) -> Data:
+    return Data(z, z.T.copy(), np.linalg.inv(half_covariance))
+
+
+def initial_state(data: Data, slots: int) -> State:
+    """All rows start in one cluster."""
+    rows, d = data.z.shape
     scale = np.linalg.inv(data.prior_precision)
     return State(
-        labels.astype(np.int64),
+        np.zeros(rows, np.int64),
         Base(np.ones(1), np.ones(1), np.zeros(d), scale),
         Tally(np.zeros(slots, np.int64), np.zeros((slots, d)), np.zeros((slots, d, d))),
         Atoms(np.zeros((slots, d)), np.zeros((slots, d, d))),
-        Predictive(np.zeros((slots, d)), np.zeros((slots, d, d)), *np.zeros((3, slots))),
+        Predictive(
+            np.zeros((slots, d)),
+            np.zeros((slots, d, d)),
+            np.zeros(slots),
+            np.zeros(slots),
+            np.zeros(slots),
+            np.zeros((slots, rows)),
+            np.zeros(slots, np.bool_),
+            np.zeros(rows),
+        ),
     )

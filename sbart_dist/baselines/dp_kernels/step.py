@@ -30,7 +30,7 @@ def run(data: Data, state: State, clusters: np.ndarray, rng: np.random.Generator
     precisions = predictive.precision  # free between sweeps
     count_rows(data.z, labels, tally)
     for iteration in range(len(clusters)):
-        update_labels(data.z, labels, base, tally, predictive, log_weights, work, rng)
+        update_labels(data, state, log_weights, work, rng)
         occupied = 0
         for slot in range(slots):
             if tally.size[slot] > 0:

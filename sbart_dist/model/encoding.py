@@ -137,7 +137,7 @@ def _kind(name: str, present: pd.Series) -> Literal["number", "date", "ordered",
     if present.dtype.kind in "biufm":
         return "number"
     content = pd.api.types.infer_dtype(present)
-    if present.dtype.kind == "M" or content in ("date", "datetime", "datetime64"):
+    if present.dtype.kind == "M" or content in ("date", "datetime", "datetime64", "period"):
         return "date"
     if content == "complex":
         raise InputError(f"Complex data not supported, as in column {name!r}")

@@ -9,6 +9,7 @@ from sbart_dist.errors import InputError
 
 LEAST_ROWS = 10
 
+_WIDEST = 1e100
 _REFUSED_MASS = 0.2
 _NOTED_MASS = 0.03
 _SPIKE = 10  # a point mass is this many times as common as the values around it
@@ -69,6 +70,10 @@ def _on_ties(values: np.ndarray, name: str) -> list[str]:
     distinct, counts = np.unique(values, return_counts=True)
     if np.ptp(distinct) <= 1e-14 * np.abs(distinct).max():
         raise InputError(f"the target {name!r} is constant (always {distinct[0]:g}), so it has no density")
+    if not 1 / _WIDEST < np.ptp(distinct) < _WIDEST:
+        raise InputError(
+            f"the target {name!r} spans {np.ptp(distinct):.0e}, too extreme to compute with; rescale it"
+        )
     if len(distinct) < 5:
         return [
             f"{name!r} takes only {len(distinct)} values; a classifier may suit it better than a density."

@@ -12,7 +12,8 @@ _ROWS_PER_SEGMENT = 64  # more knots would copy the sample's noise into the quan
 _SEGMENTS = (8, 32)
 _MOST_DUMMIES = 100
 _FARTHEST = 1e6  # in standard deviations; keeps a wild new value from overflowing single precision
-_EPOCH = pd.Timestamp(0, unit="s", tz="UTC")
+_EPOCH = np.datetime64(0, "ms")  # nanoseconds would not reach 9999-12-31, a database's "never"
+_MILLISECONDS_PER_DAY = 86_400_000
 
 
 class Design(NamedTuple):
@@ -76,7 +77,9 @@ class Numeric:
         values = _as_numbers(self.name, self.kind, column, self.levels)
         if self.kind == "ordered":
             return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), self.levels)
-        return pd.to_datetime(values, unit="D").round("ms").to_numpy() if self.kind == "date" else values
+        return (
+            (values * _MILLISECONDS_PER_DAY).round().astype(_EPOCH.dtype) if self.kind == "date" else values
+        )
 
     def surprises(self, column: pd.Series) -> list[str]:
         missing = np.isnan(_as_numbers(self.name, self.kind, column, self.levels))
@@ -181,10 +184,12 @@ def _floats(name: str, column: pd.Series) -> np.ndarray:
 
 
 def _days(name: str, column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
     source = column if column.dtype.kind == "M" else column.astype(object).map(str, na_action="ignore")
     dates = pd.to_datetime(source, errors="coerce", format="ISO8601", utc=True)
-    _refuse_unread(name, column, dates, "date such as 2024-12-31")
-    return ((dates - _EPOCH) / pd.Timedelta(days=1)).to_numpy(dtype=np.float64, na_value=np.nan)
+    _refuse_unread(name, column, dates, "date like 2024-12-31, in the range that pandas holds")
+    return (dates.dt.tz_localize(None).to_numpy().astype(_EPOCH.dtype) - _EPOCH) / np.timedelta64(1, "D")
 
 
 def _refuse_unread(name: str, column: pd.Series, read: pd.Series, what: str) -> None:

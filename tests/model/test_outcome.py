@@ -18,6 +18,7 @@ CHANCE = RNG.random(2000)
         ([*COSTS, "lots"], "is not a number.*'lots'"),
         (pd.date_range("2020", periods=20), "dates"),
         (np.r_[COSTS[:9], [np.nan] * 50], "too few rows"),
+        (COSTS * 1e200, "rescale"),
         (np.r_[COSTS, -1], "is below lower=0"),
         (np.where(CHANCE < 0.4, 0, COSTS), r"point mass: \d\d% of its values are exactly 0"),
         (np.where(CHANCE < 0.4, 0, COSTS.round()), "point mass"),

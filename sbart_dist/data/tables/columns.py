@@ -79,10 +79,12 @@ def _plain_numbers(source: Cells, options: ReadOptions) -> Column | None:
         return None
     present = pc.if_else(pc.is_in(text, pa.array(["", "NA"])), None, text)
     values = _without_codes(pc.cast(present, pa.float64()).to_numpy(), options)
+    padded = pc.any(pc.match_substring_regex(text[:1000], r"^0\d+$")).as_py()
+    remarks = ["has leading zeros, as codes do: see --categorical"] * padded
     pointed = text if source.stored is None else text.filter(np.isnan(source.stored))
     pointed = pointed.filter(pc.match_substring(pointed, "."))
     if len(pointed) == 0:
-        return Column(values)
+        return Column(values, remarks)
     if pc.all(pc.match_substring_regex(pointed, _COULD_BE_THOUSANDS)).as_py():
         return None
     return Column(values, proven_mark=".")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sbart_dist.data.tables.cells import Cells, is_missing, looks_like_value
+from sbart_dist.data.tables.cells import MISSING, Cells, is_missing, looks_like_value
 from sbart_dist.data.tables.names import tidy
 from sbart_dist.data.tables.options import check_size
 from sbart_dist.errors import InputError
@@ -47,10 +47,14 @@ def lay_out(
             "it is empty" if header_line is None else f"line {header_line} holds no column names"
         )
     check_size(columns=max(len(row.cells) for row in sample))
-    position = 0 if header_line else _find_header(sample)
+    lower_half = list(zip_longest(*(row.cells for row in sample[len(sample) // 2 :]), fillvalue=""))
+    valued = [k for k, cells in enumerate(lower_half) if _holds_values(cells)]
+    position = 0 if header_line else _find_header(sample, valued, len(lower_half))
     header, body = sample[position], sample[position + 1 :]
     if position:
         notes.append(f"The column names are taken from line {header.line}; what is above it is skipped.")
+    if len(body) > 1 and _holds_units(body[0], valued):
+        notes.append(f"Line {body.pop(0).line} has no number where the others do, and is skipped as units.")
     names = [tidy(cell) for cell in header.cells]
     if from_r and _has_row_numbers(len(names), body):
         names.insert(0, "")
@@ -68,11 +72,8 @@ def _filled(rows: Iterable[Row], empty: list[int]) -> Iterator[Row]:
             empty.append(row.line)
 
 
-def _find_header(sample: list[Row]) -> int:
-    """The row with the most names above columns of numbers or dates."""
-    lower_half = list(zip_longest(*(row.cells for row in sample[len(sample) // 2 :]), fillvalue=""))
-    width = len(lower_half)
-    valued = [k for k, cells in enumerate(lower_half) if _holds_values(cells)]
+def _find_header(sample: list[Row], valued: list[int], width: int) -> int:
+    """The row with the most names above the `valued` columns, which hold numbers or dates."""
 
     def above_values(row: Row) -> list[str]:
         return [row.cells[k] for k in valued if k < len(row.cells) and not is_missing(row.cells[k])]
@@ -109,6 +110,14 @@ def _is_from_pandas(first: Sequence[str], valued: list[int]) -> bool:
 def _holds_values(cells: Sequence[str]) -> bool:
     present = [cell for cell in cells[:25] if not is_missing(cell)]
     return 2 * sum(map(looks_like_value, present)) > len(present)
+
+
+def _holds_units(row: Row, valued: list[int]) -> bool:
+    cells = [row.cells[k].strip() for k in valued if k < len(row.cells)]
+    written = [cell for cell in cells if cell.lower() not in MISSING]
+    # Text that says "missing" in words makes it a row of data, unlike the dash of a column without a unit.
+    is_data = any(looks_like_value(cell) or (is_missing(cell) and cell != "-") for cell in written)
+    return len(written) > 1 and not is_data
 
 
 def _has_row_numbers(width: int, body: list[Row]) -> bool:

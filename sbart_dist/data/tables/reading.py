@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from sbart_dist.data.tables.cells import Cells, Unreadable
 from sbart_dist.data.tables.columns import Column, as_cells, interpret
@@ -66,6 +67,8 @@ def load_table(
         raise InputError(f"{file}: {error}") from None
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{file} cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    finally:
+        pa.default_memory_pool().release_unused()
 
 
 def _load(
@@ -74,16 +77,20 @@ def _load(
     notes: list[str] = []
     sheet = read_sheet(path, options, notes)
     sources = _named(sheet, notes)
+    sheet.columns.clear()  # so that each column's text is freed once it is read
     texts = {name: _cells(sources[name]).text.to_pandas() for name in find_columns(sources, verbatim)}
     columns = {}
     for name, (found, kind) in _wanted(list(sources), options, only).items():
+        source = sources.pop(found)
         if found in sheet.value_labels:
-            sources[found] = _labelled(sources[found], sheet.value_labels[found], kind, options, notes)
+            source = _labelled(source, sheet.value_labels[found], kind, options, notes)
         try:
-            columns[name] = interpret(sources[found], kind, options)
+            columns[name] = interpret(source, kind, options)
         except Unreadable as problem:
-            raise _located(problem, found, sources[found], sheet.lines, kind is None) from None
+            raise _located(problem, found, source, sheet.lines, kind is None) from None
     proven = {column.proven_mark for column in columns.values()} - {None}
+    if not proven and any(column.comma_values is not None for column in columns.values()):
+        proven = {_proven_mark(unread, options) for unread in sources.values()} - {None}
     for name, column in columns.items():
         _settle_decimal_mark(name, column, proven, sheet.points_are_decimal)
     frame = pd.DataFrame({name: column.values for name, column in columns.items()}, sheet.lines, copy=False)
@@ -136,6 +143,13 @@ def _labelled(
             "Name codes for no answer with --missing."
         )
     return column
+
+
+def _proven_mark(source: Cells | pd.Series, options: ReadOptions) -> str | None:
+    try:
+        return interpret(source, None, options).proven_mark
+    except Unreadable:
+        return None
 
 
 def _settle_decimal_mark(

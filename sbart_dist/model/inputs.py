@@ -21,7 +21,7 @@ def as_frame(X: Any) -> pd.DataFrame:
     elif has_names(X) and not isinstance(X, pd.DataFrame):
         X = (X.collect() if hasattr(X, "collect") else X).to_pandas()
     elif isinstance(X, np.ma.MaskedArray):
-        X = X.astype(np.float64).filled(np.nan)
+        X = np.ma.filled(X.astype(np.float64), np.nan)
     if isinstance(X, pd.DataFrame):
         return X.set_axis(list(map(str, X.columns)), axis=1)
     if isinstance(X, list | tuple):

@@ -49,8 +49,9 @@ def expected():
 
 
 def test_a_new_process_predicts_what_the_estimator_does(home, expected):
-    command = [sys.executable, "-m", "sbart_dist.cli", "predict", home / "fit", home / "houses.csv"]
-    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    command = [sys.executable, "-m", "sbart_dist.cli", "predict", home / "fit", "/dev/stdin"]
+    piped = (home / "houses.csv").read_text("utf-8")
+    result = subprocess.run(command, input=piped, capture_output=True, encoding="utf-8", check=True)
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(result.stdout)), expected)
     assert result.stderr == ""
 

@@ -34,7 +34,7 @@ def interpret(source: Cells | pd.Series, kind: Kind | None, options: ReadOptions
     """Read the column as `kind`, or as what it looks like."""
     if isinstance(source, pd.Series):
         return _typed(source, kind, options)
-    if kind in (None, "number") and (column := _plain_numbers(source, options)):
+    if kind in (None, "number") and (column := _plain_numbers(source, kind, options)):
         return column
     encoded = pc.dictionary_encode(source.text).combine_chunks()
     codes = encoded.indices.to_numpy()
@@ -72,14 +72,14 @@ def _likely_kind(present: list[str], texts: list[str], counts: np.ndarray) -> Ki
     return "number" if prevail(list(numbers)) else "category"
 
 
-def _plain_numbers(source: Cells, options: ReadOptions) -> Column | None:
+def _plain_numbers(source: Cells, kind: Kind | None, options: ReadOptions) -> Column | None:
     """The usual case, without Python's speed: nothing but numbers as programs write them."""
     text = source.text
     if options.decimal == "," or not pc.all(pc.match_substring_regex(text, _PLAIN)).as_py():
         return None
     present = pc.if_else(pc.is_in(text, pa.array(["", "NA"])), None, text)
     values = _without_codes(pc.cast(present, pa.float64()).to_numpy(), options)
-    padded = pc.any(pc.match_substring_regex(text[:1000], r"^0\d+$")).as_py()
+    padded = kind is None and pc.any(pc.match_substring_regex(text[:1000], r"^0\d+$")).as_py()
     remarks = ["has leading zeros, as codes do: see --categorical"] * padded
     pointed = text if source.stored is None else text.filter(np.isnan(source.stored))
     pointed = pointed.filter(pc.match_substring(pointed, "."))

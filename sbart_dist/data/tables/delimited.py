@@ -63,4 +63,5 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
             yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {line} has a stray or unclosed quotation mark ({error})") from None
+        fault = "a stray or unclosed quotation mark" + ", or a very long field" * ("limit" in str(error))
+        raise InputError(f"line {line} has {fault}") from None

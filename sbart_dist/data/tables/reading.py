@@ -1,8 +1,10 @@
 """From a file to a data frame, with an account of how each column was read."""
 
 import os
+import tempfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from sbart_dist.data.tables.columns import Column, as_cells, interpret
 from sbart_dist.data.tables.formats import read_sheet
 from sbart_dist.data.tables.layout import Sheet
 from sbart_dist.data.tables.names import find_columns, tidy
-from sbart_dist.data.tables.options import Kind, ReadOptions
+from sbart_dist.data.tables.options import Kind, ReadOptions, check_size
 from sbart_dist.errors import InputError
 
 
@@ -59,16 +61,30 @@ def load_table(
 ) -> Table:
     """With `only`, just those columns are read, as those kinds and under those spellings."""
     file = Path(path).expanduser()
-    if not file.is_file():
+    if not (file.is_file() or file.is_fifo()):
         raise InputError(f"{file} is not a file" if file.exists() else f"{file} does not exist")
     try:
-        return _load(file, options, only, verbatim)
+        with _rereadable(file) as source:
+            return _load(source, options, only, verbatim)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{file} cannot be read: {getattr(error, 'strerror', None) or error}") from None
     finally:
         pa.default_memory_pool().release_unused()
+
+
+@contextmanager
+def _rereadable(path: Path) -> Iterator[Path]:
+    """A pipe, such as /dev/stdin, is copied first, as finding a file's form takes more than one pass."""
+    if not path.is_fifo():
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with path.open("rb") as pipe, Path(folder, path.name).open("wb") as copy:
+            while copy.write(pipe.read(2**22)):
+                check_size(size=copy.tell())
+        yield Path(folder, path.name)
 
 
 def _load(

@@ -86,7 +86,7 @@ def show_summary(study: "Study") -> None:
     _print_some([f"Note: {note}" for note in notes])
     if warnings := study.warnings:
         print(f"\nConvergence is in doubt for {len(warnings)} of {_count(len(study.settings), 'setting')}:")
-        _print_some([f"  {label}: {' '.join(advice)}" for label, advice in warnings.items()])
+        _print_some([f"  {label}: {' '.join(advice)}" for label, advice in warnings.items()], most=4)
         print("More chains extend this output; chains of another length need a new one.")
 
 

@@ -33,7 +33,8 @@ class Layout:
         labels: Mapping[str, Sequence[Any]],
     ) -> Self:
         """The layout of arrays whose first axis is the draw."""
-        variables, sizes = {}, {}
+        variables = {}
+        sizes: dict[str, int] = {}
         for name, array in arrays.items():
             own = list(dims.get(name, ()))
             variables[name] = Variable(own, array.dtype.name, [max(size, 1) for size in array.shape[1:]])

@@ -110,6 +110,6 @@ def _start_time(pid: int) -> float | None:
     try:
         process = psutil.Process(pid)
         is_dead = process.status() == psutil.STATUS_ZOMBIE
-        return None if is_dead else round(process.create_time() - psutil.boot_time(), 1)
+        return None if is_dead else round(process.create_time() - psutil.boot_time(), 2)
     except psutil.Error:
         return None

@@ -23,19 +23,26 @@ class Setting:
     data_digest: str = ""  # of the first replication's data, to notice a changed file
     layout: Layout = field(default_factory=Layout)
 
-    def value(self, key: str) -> Any:
-        """What a key such as "data.p" or "model" is set to; None if this setting has no such key."""
+    def value(self, key: str, default: Any = None) -> Any:
+        """What a key such as "data.p" or "model" is set to, if this setting has such a key."""
         if key in self.choices:
             return self.choices[key]
         node: Any = self.config
         for part in key.split("."):
-            node = node.get(part) if isinstance(node, dict) else None
+            if not isinstance(node, dict) or part not in node:
+                return default
+            node = node[part]
         return node
 
+    def spelt(self, keys: list[str]) -> dict[str, str]:
+        """The values of those of the keys that it has, as text."""
+        values = {key: self.value(key, default=...) for key in keys}
+        return {
+            key: "null" if value is None else str(value) for key, value in values.items() if value is not ...
+        }
+
     def label(self, keys: list[str]) -> str:
-        """The values of the keys, as overrides."""
-        values = {key: self.value(key) for key in keys}
-        return " ".join(f"{key}={value}" for key, value in values.items() if value is not None)
+        return " ".join(f"{key}={text}" for key, text in self.spelt(keys).items())
 
 
 class Unit(NamedTuple):

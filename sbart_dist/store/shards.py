@@ -7,6 +7,7 @@ Any Zarr reader opens the result.
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -107,7 +108,7 @@ class ShardedArray:
         return result[:, *index]
 
     def _read_shard(self, file: IO[bytes], draws: np.ndarray, into: np.ndarray) -> None:
-        file.seek(-16 * self.n_chunks, 2)
+        file.seek(max(file.seek(0, os.SEEK_END) - 16 * self.n_chunks, 0))
         table = np.frombuffer(file.read(), dtype="<u8").reshape(self.n_chunks, 2).tolist()
         chunk_of, row_of = np.divmod(draws, self.chunk_length)
         for number in set(chunk_of.tolist()):

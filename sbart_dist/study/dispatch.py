@@ -19,7 +19,7 @@ from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Manifest, Setting, Unit
 from sbart_dist.store.records import FAILURES, record_name
 from sbart_dist.study import tasks
-from sbart_dist.study.tasks import Failure, Outcome, Task
+from sbart_dist.study.tasks import Failure, Interrupted, Outcome, Task
 from sbart_dist.study.workers import Job
 
 _LEAST_IN_FLIGHT = 256  # the scheduler holds a window of the study, so its memory does not grow with it
@@ -134,6 +134,8 @@ class Dispatcher:
             outcome = self._after_deaths(unit)
         elif isinstance(outcome, Layout):
             outcome = self._after_widening(unit, outcome)
+        elif isinstance(outcome, Interrupted):
+            self._launch([unit])
         if unit in self._in_flight:
             return
 

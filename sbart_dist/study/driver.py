@@ -1,8 +1,11 @@
 """Run a plan: one lock, one cluster, one store and one MLflow parent run."""
 
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import replace
 
+from distributed import KilledWorker
+from distributed.client import ClosedClientError
 from rich.console import Console
 
 from sbart_dist._version import __version__
@@ -21,7 +24,6 @@ from sbart_dist.study.mlflow_client import tracking_uri
 from sbart_dist.study.plan import Plan
 from sbart_dist.study.progress import ProgressDisplay
 from sbart_dist.study.status import remaining
-from sbart_dist.study.tasks import is_out_of_space
 from sbart_dist.study.tracking import BackgroundTracker
 from sbart_dist.study.workers import Job, check_workers
 
@@ -39,11 +41,11 @@ def run_plan(plan: Plan, console: Console) -> bool:
         with DriverLock(folder) as lock:
             return _Driver(plan, folder, lock, console).run()
     except OSError as error:
-        if is_out_of_space(error):
-            raise StudyStoppedError(f"{type(error).__name__}: {error}") from None
         if isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError):
             raise InputError(f"cannot write to output={plan.output}: {error}") from None
-        raise
+        raise StudyStoppedError(redact(f"{type(error).__name__}: {error}")) from None
+    except (CancelledError, ClosedClientError, KilledWorker) as error:
+        raise StudyStoppedError(redact(f"the cluster failed: {error}")) from None
 
 
 class _Driver:

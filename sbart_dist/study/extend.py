@@ -7,11 +7,13 @@ from collections import defaultdict
 from dataclasses import replace
 
 from sbart_dist.errors import InputError
+from sbart_dist.store.arrays import ROOT
+from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import SCRATCH, Folder
 from sbart_dist.store.lock import LEASE, LOCK
 from sbart_dist.store.manifest import MANIFEST, Manifest, Setting
-from sbart_dist.store.records import CHAINS, SCORES, recorded
+from sbart_dist.store.records import CHAINS, FAILURES, SCORES, recorded
 from sbart_dist.study.build import digest
 from sbart_dist.study.plan import Plan
 from sbart_dist.study.sweep import flatten
@@ -41,8 +43,16 @@ def extend(folder: Folder, plan: Plan, tracking: dict[str, str | None]) -> tuple
     )
     swept = list(dict.fromkeys([*manifest.swept, *plan.swept]))
     wanted = [replace(setting, config=redact(setting.config)) for setting in plan.settings]
+    asked = {digest(setting.config) for setting in wanted}
+    dropped = [
+        old for old in manifest.settings if digest(old.config) not in asked and _only_failed(folder, old)
+    ]
+    manifest.settings = [setting for setting in manifest.settings if setting not in dropped]
     stored = {digest(setting.config): setting for setting in manifest.settings}
     _refuse_conflicts(folder, manifest.settings, wanted, swept)
+    for setting in dropped:
+        folder.remove(f"{ROOT}/{setting.name}")
+        folder.remove(f"{FAILURES}/{setting.name}")
 
     taken = {setting.name.lower() for setting in manifest.settings}
     for index, setting in enumerate(wanted):
@@ -59,6 +69,12 @@ def extend(folder: Folder, plan: Plan, tracking: dict[str, str | None]) -> tuple
 def _foreign_scratch(folder: Folder) -> list[str]:
     """The scratch folder gets emptied, so it must not be a folder of the user's with the same name."""
     return [f"{SCRATCH}/{name}" for name in folder.names(SCRATCH) if not re.fullmatch(r"\w{32}\.\d+", name)]
+
+
+def _only_failed(folder: Folder, setting: Setting) -> bool:
+    """Such a setting has nothing to lose, so it makes way for the command that corrects it."""
+    has = {kind for kind in (CHAINS, SCORES, CHECKPOINTS, FAILURES) if folder.names(f"{kind}/{setting.name}")}
+    return has == {FAILURES}
 
 
 def _resize(folder: Folder, known: Setting, wanted: Setting) -> None:
@@ -126,10 +142,7 @@ def _change(old: Setting, new: Setting, free: list[str]) -> str | None:
 
 def _new_name(setting: Setting, swept: list[str], taken: set[str]) -> str:
     """Safe in a path and an object's key, and unique even where file names ignore case."""
-    values = {key: setting.value(key) for key in swept}
-    parts = (
-        f"{key}={os.path.basename(str(value))[-40:]}" for key, value in values.items() if value is not None
-    )
+    parts = (f"{key}={os.path.basename(text)[-40:]}" for key, text in setting.spelt(swept).items())
     stem = re.sub(r"[^\w.=,-]", "_", ",".join(parts), flags=re.ASCII)[:160] or "default"
     name, count = stem, 1
     while name.lower() in taken:

@@ -1,9 +1,14 @@
 """Scores of a density estimate that is tabulated on a grid. Densities have shape (rows, grid)."""
 
+from collections.abc import Callable
+
 import numpy as np
+import pandas as pd
 
 from sbart_dist.data.sources import Dataset
 from sbart_dist.model.diagnostics import ess_bulk, rhat
+
+Cdf = Callable[[pd.DataFrame, np.ndarray], np.ndarray]
 
 _BAND_LEVELS = (0.025, 0.975)
 _BAND_FLOOR = 0.05  # of the peak: where bands are checked
@@ -13,17 +18,26 @@ _PROBES_PER_ROW = 16
 
 
 def accuracy(
-    data: Dataset, density: np.ndarray, log_density: np.ndarray
+    data: Dataset, density: np.ndarray, log_density: np.ndarray, cdf_at: Cdf | None = None
 ) -> tuple[dict[str, float], np.ndarray]:
-    """The metrics of any method, and the probability integral transform of each held-out y."""
+    """The metrics of any method, and the probability integral transform of each held-out y.
+
+    If the estimate has mass off the grid, `cdf_at` tells on which side.
+    """
+    cdf = _running_integral(density, data.grid)
+    mass = cdf[:, -1].copy()
+    cdf /= np.maximum(mass[:, None], np.finfo(float).tiny)
+    if cdf_at is not None and mass.min() < 0.99:
+        lowest, highest = np.asarray(cdf_at(data.X_test, data.grid[[0, -1]])).T[:, :, None]
+        cdf = lowest + (highest - lowest) * cdf
+
     metrics = {}
     if data.truth is not None:
         # Both as in the paper, with no factor of a half.
-        metrics["tv"] = np.trapezoid(np.abs(density - data.truth), data.grid).mean()
+        off_grid = np.maximum(np.trapezoid(data.truth, data.grid) - mass, 0)  # where the truth is next to 0
+        metrics["tv"] = np.mean(np.trapezoid(np.abs(density - data.truth), data.grid) + off_grid)
         squared = np.trapezoid((np.sqrt(density) - np.sqrt(data.truth)) ** 2, data.grid)
-        metrics["hellinger"] = np.sqrt(squared.mean())
-    cdf = _running_integral(density, data.grid)
-    cdf /= np.maximum(cdf[:, -1:], np.finfo(float).tiny)
+        metrics["hellinger"] = np.sqrt(np.mean(squared + off_grid))
     pit = _at(cdf, data.grid, data.y_test)
     metrics["log_density"] = log_density.mean()
     metrics["crps"] = _crps(cdf, data.grid, data.y_test).mean()

@@ -16,6 +16,7 @@ from sbart_dist._version import __version__
 from sbart_dist.store.manifest import Unit
 from sbart_dist.store.records import SCORES, Record, metrics_of, read_records, record_name
 from sbart_dist.study.attachments import write_attachments
+from sbart_dist.study.build import digest
 from sbart_dist.study.mlflow_client import connect, experiment_id
 from sbart_dist.study.results import SettingResults, Study
 from sbart_dist.study.status import read_status
@@ -44,8 +45,11 @@ class StudyRuns:
     def __init__(self, study: Study, uri: str, experiment: str, on_progress: Callable[[], None]) -> None:
         self._study, self._on_progress = study, on_progress
         self._settings = {setting.name: setting for setting in study.settings}
+        # A setting that only ever failed can give its name to another.
+        self._places = {one.name: f"{one.name}#{digest(one.config)[:8]}" for one in study.settings}
         self._client = connect(uri)
         self._experiment_id = experiment_id(self._client, uri, experiment)
+        on_progress()
         self._runs = dict(self._existing_runs())
         self._parent = self._run(_STUDY_PLACE, study.name, "study", parent=None)
         self._log(self._parent, {"output": study.path, "experiment": study.experiment}, {})
@@ -89,13 +93,13 @@ class StudyRuns:
                 return
 
     def _setting_run(self, setting: SettingResults) -> _Run:
-        run = self._run(setting.name, setting.label, "setting", self._parent)
+        run = self._run(self._places[setting.name], setting.label, "setting", self._parent)
         self._log(run, setting.choices | flatten(setting.config) | setting.values, {})
         return run
 
     def _log_record(self, unit: Unit, record: Record) -> None:
         setting = self._settings[unit.setting]
-        parent = self._runs.get(setting.name) or self._setting_run(setting)
+        parent = self._runs.get(self._places[setting.name]) or self._setting_run(setting)
         metrics = metrics_of(record)
         started = record["finished"] - metrics["fit_seconds"] - metrics["score_seconds"]
         run = self._run(unit.place, f"{setting.label} r{unit.replication}", "replication", parent, started)

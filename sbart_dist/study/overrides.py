@@ -60,7 +60,7 @@ def _parse(parser: OverridesParser, line: str) -> Override:
     if key == "output" and is_plain_text:
         return parser.parse_override(f"{key}={quoted(text)}")
     try:
-        return parser.parse_override(line)
+        return parser.parse_overrides([line])[0]
     except HydraException as error:
         if is_plain_text and key.rpartition(".")[2] in _TEXT_KEYS:
             return _parse(parser, f"{key}={quoted(text)}")

@@ -28,7 +28,8 @@ def score_chains(
     )  # keeps scoring cheap beside the fit
     posterior = pooled_posterior(sampler, chains, schedule.draws, enough)
     density = posterior.density(data.X_test, data.grid)
-    scores, pit = metrics.accuracy(data, density, posterior.log_density(data.X_test, data.y_test))
+    log_density = posterior.log_density(data.X_test, data.y_test)
+    scores, pit = metrics.accuracy(data, density, log_density, posterior.cdf)
 
     reference = density if data.truth is None else data.truth
     rows, places = metrics.probes(reference)
@@ -73,7 +74,7 @@ def score_estimator(estimator: Estimator, data: Dataset) -> tuple[Record, np.nda
         log_density = np.asarray(estimator.log_density(data.X_test.copy(), data.y_test.copy()))
     else:
         log_density = metrics.log_density_from_grid(data, density)
-    scores, pit = metrics.accuracy(data, density, log_density)
+    scores, pit = metrics.accuracy(data, density, log_density, getattr(estimator, "predict_cdf", None))
     scores |= {"fit_seconds": fitted - started, "score_seconds": time.perf_counter() - fitted}
     return _record(scores, pit, chains=0, rejected_trace=[], notes=[]), density
 

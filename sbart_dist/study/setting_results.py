@@ -51,13 +51,17 @@ class SettingResults:
 
     @property
     def warnings(self) -> list[str]:
-        """Judged on the median replication, since among many a few always look bad."""
-        from sbart_dist.model.diagnostics import convergence_advice
+        """The advice for the median replication or, if that is fine, for any whose chains disagree."""
+        from sbart_dist.model.diagnostics import MEDIAN_RHAT_LIMIT, convergence_advice
 
         if not (self.chains and self.scores):
             return []
         table = pd.DataFrame(self.scores.values())[["rhat_median", "rhat_worst", "ess_median"]]
-        return convergence_advice(*table.dropna().median())
+        advice = convergence_advice(*table.dropna().median())
+        if not advice and len(stuck := table[table.rhat_median > MEDIAN_RHAT_LIMIT]):
+            share = f"This concerns {len(stuck)} of the {len(table)} replications."
+            return [*convergence_advice(*stuck.median()), share]
+        return advice
 
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:

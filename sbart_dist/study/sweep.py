@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, cast
 
 import yaml
 from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
@@ -21,6 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 from sbart_dist.errors import InputError
 from sbart_dist.study.overrides import MOST_SETTINGS, Axes, apply, as_lines, quoted, read_axes
 
+_ENTRY = "sbart_dist_entry"
 _SETTING_SECTIONS = ("data", "model", "mcmc", "seed")
 
 
@@ -73,6 +75,8 @@ class _Composer:
     def __init__(self, folders: list[Path], config_name: str) -> None:
         self._folders = folders
         self._config_name = config_name
+        # Hydra looks for a primary config in one folder only, but for what it includes in all of them.
+        ConfigStore.instance().store(_ENTRY, {"defaults": [config_name, "_self_"]})
         self._parser = OverridesParser.create(config_loader=GlobalHydra.instance().config_loader())
         self._composed: dict[tuple[str, ...], tuple[DictConfig, dict[str, str], dict[str, Any]]] = {}
 
@@ -142,7 +146,7 @@ class _Composer:
         if lines not in self._composed:
             # Ours are searched last, so a user's own file replaces one of the same name.
             search_path = f"hydra.searchpath=[{quoted(f'file://{self._folders[-1]}')}]"
-            config = compose(self._config_name, [*lines, search_path], return_hydra_config=True)
+            config = compose(_ENTRY, [*lines, search_path], return_hydra_config=True)
             with open_dict(config):
                 hydra = config.pop("hydra")
             choices = {

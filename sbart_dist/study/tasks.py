@@ -29,7 +29,7 @@ from sbart_dist.study.workers import (
 )
 
 _FIRST_BLOCK = 64
-_LONGEST_BLOCK = 1024
+_LONGEST_BLOCK = 256
 _BLOCK_SECONDS = 0.25
 _MOST_HELD_BYTES = 32 * 2**20
 _WORTH_A_SYNC_SECONDS = 10.0  # a shorter chain is cheaper to run again after a power cut
@@ -41,8 +41,12 @@ class Failure(NamedTuple):
     is_fatal: bool = False  # the other tasks would meet it too
 
 
-Outcome = Layout | Failure | None  # a layout asks the driver for room in the setting's arrays
-Task = Callable[[Job, Folder, Setting, Unit], Layout | None]
+class Interrupted:
+    """The chain saved its state and stopped, as its worker is about to close."""
+
+
+Outcome = Layout | Interrupted | Failure | None  # a layout asks the driver for room in the setting's arrays
+Task = Callable[[Job, Folder, Setting, Unit], Outcome]
 
 
 def attempt(task: Task, job: Job, setting: Setting, unit: Unit) -> Outcome:
@@ -53,10 +57,10 @@ def attempt(task: Task, job: Job, setting: Setting, unit: Unit) -> Outcome:
         return Failure(str(error), is_fatal=True)
     except (Exception, SystemExit) as error:
         message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return Failure(redact(message), redact(traceback.format_exc()), is_out_of_space(error))
+        return Failure(redact(message), redact(traceback.format_exc()), _is_out_of_space(error))
 
 
-def is_out_of_space(error: BaseException) -> bool:
+def _is_out_of_space(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -68,7 +72,7 @@ def find_layout(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layou
     )
 
 
-def run_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layout | None:
+def run_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
     if folder.read_json(record_name(CHAINS, unit)) is not None:
         return None
     report_progress(job, unit, 0.0)
@@ -81,18 +85,18 @@ def run_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layout 
     checkpoint.seconds = seconds
     if (state := checkpoint.load()) is not None:
         chain.restore(state)
-    if _sample(job, unit, chain, schedule_of(setting).iterations, checkpoint):
-        record = {"seconds": checkpoint.seconds, "context": chain.context, "layout": layout.to_json()}
-        record["seed"] = seed_of(setting, unit)
-        is_dear = checkpoint.seconds > _WORTH_A_SYNC_SECONDS
-        try:
-            publish(folder, setting, unit, layout, checkpoint.blocks, record, durable=is_dear)
-        except (
-            FileNotFoundError
-        ):  # a worker that was given up for dead may have finished first, and tidied up
-            if folder.read(record_name(CHAINS, unit)) is None:
-                raise
-        checkpoint.discard()
+    if not _sample(job, unit, chain, schedule_of(setting).iterations, checkpoint):
+        return Interrupted()
+
+    record = {"seed": seed_of(setting, unit), "seconds": checkpoint.seconds, "context": chain.context}
+    record["layout"] = layout.to_json()
+    is_dear = checkpoint.seconds > _WORTH_A_SYNC_SECONDS
+    try:
+        publish(folder, setting, unit, layout, checkpoint.blocks, record, durable=is_dear)
+    except FileNotFoundError:  # a worker that was given up for dead may have finished first, and tidied up
+        if folder.read(record_name(CHAINS, unit)) is None:
+            raise
+    checkpoint.discard()
     return None
 
 

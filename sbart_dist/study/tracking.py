@@ -16,7 +16,7 @@ _RETRY_SECONDS = 20.0
 # How long the end of a study waits with no sign of progress:
 _PATIENCE_WITH_FILE = 120.0
 _PATIENCE_WITH_SERVER = 20.0
-_PATIENCE_AFTER_FAILURE = 3.0
+_PATIENCE_WITH_SILENT_SERVER = 5.0  # one that has not answered yet, or not since it failed
 
 
 def describe_error(error: Exception) -> str:
@@ -34,6 +34,7 @@ class BackgroundTracker:
         self._scored: queue.SimpleQueue[Unit | None] = queue.SimpleQueue()
         self._ending, self._abandoned = threading.Event(), threading.Event()
         self._problem: str | None = None
+        self._has_answered = False
         self._last_sign: float | None = None  # None until MLflow is imported, which waits on no server
         self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
 
@@ -65,7 +66,8 @@ class BackgroundTracker:
     def _patience(self) -> float:
         if self._uri.startswith("sqlite:"):
             return _PATIENCE_WITH_FILE
-        return _PATIENCE_AFTER_FAILURE if self._problem else _PATIENCE_WITH_SERVER
+        is_silent = self._problem or (self._uri.startswith("http") and not self._has_answered)
+        return _PATIENCE_WITH_SILENT_SERVER if is_silent else _PATIENCE_WITH_SERVER
 
     def _work(self) -> None:
         while not self._abandoned.is_set():
@@ -90,4 +92,4 @@ class BackgroundTracker:
     def _note_progress(self) -> None:
         if self._abandoned.is_set():
             raise InterruptedError("the driver has stopped")
-        self._last_sign, self._problem = time.monotonic(), None
+        self._last_sign, self._problem, self._has_answered = time.monotonic(), None, True

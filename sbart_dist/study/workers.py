@@ -42,7 +42,7 @@ def check_workers(client: Client, job: Job) -> None:
     check = _portable_check(tuple(job))
     # A task comes first because an adaptive cluster starts no worker until it has one.
     problems = {client.submit(check, key=f"check-{job.token}").result()}
-    problems |= {problem for problem in client.run(check, on_error="ignore").values()}
+    problems.update(client.run(check, on_error="ignore").values())
     if found := sorted(problem for problem in problems if problem):
         raise InputError("; ".join(found[:3]))
 
@@ -92,13 +92,13 @@ def report_progress(job: Job, unit: Unit, fraction: float) -> None:
 
 
 def is_abandoned() -> bool:
-    """Whether the running task has been cancelled, as it is when its driver dies."""
+    """Whether the running task's worker is retiring, or its driver has died and so cancelled it."""
     try:
         worker = get_worker()
     except ValueError:
         return False
     task = worker.state.tasks.get(worker.get_current_task())
-    return task is not None and task.state == "cancelled"
+    return worker.status.name.startswith("clos") or (task is not None and task.state == "cancelled")
 
 
 def _portable_check(fields: tuple) -> Callable[[], str | None]:

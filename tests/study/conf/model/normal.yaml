@@ -1,0 +1,2 @@
+_target_: toy_methods.NormalEstimator
+spread: 1.0

@@ -1,0 +1,86 @@
+"""A worker's own part, called directly."""
+
+import os
+import threading
+import time
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from distributed import Status
+from study_helpers import HERE, TOY
+
+from sbart_dist import __version__
+from sbart_dist.store.folder import open_folder
+from sbart_dist.store.manifest import Unit
+from sbart_dist.store.records import StoredChain
+from sbart_dist.study import tasks, workers
+from sbart_dist.study.extend import extend
+from sbart_dist.study.plan import make_plan
+
+
+@pytest.fixture
+def first_chain(tmp_path):
+    """Gives the arguments of a task for a new study's first chain."""
+
+    def prepare(name, *overrides):
+        folder = open_folder(tmp_path / name)
+        _, (setting,) = extend(folder, make_plan([*TOY[2:], *overrides], str(HERE / "conf")), {})
+        job = workers.Job(folder.location, "token", __version__, os.getcwd(), (), checkpoint_seconds=1000)
+        arguments = (job, folder, setting, Unit(setting.name, 0, 0))
+        setting.layout = tasks.find_layout(*arguments)
+        return arguments
+
+    return prepare
+
+
+def test_a_chains_memory_does_not_grow_with_its_draws(first_chain, monkeypatch):
+    monkeypatch.setattr(tasks, "_MOST_HELD_BYTES", 2**20)
+    peaks = []
+    for draws in (1000, 5000):  # 4 and 20 MB
+        arguments = first_chain(str(draws), "model.ballast=2000", f"mcmc.draws={draws}")
+        tracemalloc.start()
+        try:
+            assert tasks.run_chain(*arguments) is None
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert peaks[1] < peaks[0] + 2e6
+
+
+def test_a_retiring_worker_saves_its_chain_for_the_next(first_chain, monkeypatch):
+    interrupted, whole = first_chain("interrupted", "mcmc.draws=200"), first_chain("whole", "mcmc.draws=200")
+    assert tasks.run_chain(*whole) is None
+    state, ignore = SimpleNamespace(tasks={}), lambda *_: None
+    worker = SimpleNamespace(status=Status.closing, state=state, get_current_task=ignore, log_event=ignore)
+    monkeypatch.setattr(workers, "get_worker", lambda: worker)
+
+    outcomes = [tasks.run_chain(*interrupted) for _ in range(4)]  # each gets through one block of 64
+    assert [type(outcome) for outcome in outcomes] == [tasks.Interrupted] * 3 + [type(None)]
+    draws = [StoredChain(*arguments[1:]).draws(np.arange(200)) for arguments in (interrupted, whole)]
+    np.testing.assert_equal(*draws)
+
+
+def test_of_workers_that_start_together_only_one_compiles():
+    cache, compilations = [], []
+
+    class Slow:
+        def compile(self):
+            if not cache:
+                compilations.append(1)
+                time.sleep(0.5)
+                cache.append("kernels")
+
+    threads = [threading.Thread(target=workers.compile_once, args=[Slow()]) for _ in range(4)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert len(compilations) == 1
+
+
+def test_a_late_worker_of_another_version_stops_the_study(first_chain):
+    job, _, setting, unit = first_chain("out")
+    failure = tasks.attempt(tasks.run_chain, job._replace(version="0.0.0"), setting, unit)
+    assert failure.is_fatal and "the driver runs 0.0.0" in failure.message

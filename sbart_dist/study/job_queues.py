@@ -129,6 +129,7 @@ class JobQueue(BaseModel):
                 f"--lifetime {60 * self.walltime_minutes - margin}s --lifetime-stagger {margin // 6}s",
                 "--memory-limit 0",  # the queue enforces it; Dask would only pause the worker
                 "--no-dashboard --dashboard-address 127.0.0.1:0",
+                "" if self.interface else '--host "$(hostname)"',  # and not every interface
             ],
         }
 

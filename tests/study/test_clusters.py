@@ -36,6 +36,18 @@ def test_a_local_cluster_has_one_thread_and_stays_on_loopback_and_can_be_joined(
     assert not psutil.pid_exists(worker)
 
 
+def test_a_tls_address_is_joined_with_its_key_and_not_without(tmp_path):
+    with check_cluster({"kind": "slurm", "interface": "lo"}).scheduler(tmp_path / "keys") as cluster:
+        config = {"kind": "address", "address": cluster.scheduler_address, "timeout": 5}
+        certificate, key = (str(tmp_path / "keys" / name) for name in ("certificate.pem", "key.pem"))
+        with open_client(
+            config | {"tls_ca_file": certificate, "tls_cert": certificate, "tls_key": key}
+        ) as client:
+            assert client.scheduler_info()["id"] == cluster.scheduler.id
+        with pytest.raises(InputError, match="cannot reach"), open_client(config):
+            pass
+
+
 def test_an_address_where_nothing_listens_is_named():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
@@ -98,6 +110,8 @@ def test_job_scripts(kind, header, tmp_path, monkeypatch):
 def slurm_conf(tmp_path_factory):
     if shutil.which("slurmctld", path=os.environ["PATH"] + ":/usr/sbin") is None:
         pytest.skip("needs the Debian packages slurm-wlm and munge")
+    if not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        pytest.skip("SLURM stays on loopback only where the host's name resolves to it")
     folder = tmp_path_factory.mktemp("slurm")
     subprocess.run([SLURM_SCRIPT, "start", folder], check=True, stdout=subprocess.DEVNULL)
     yield folder / "slurm.conf"
@@ -109,7 +123,7 @@ def slurm(slurm_conf, tmp_path, monkeypatch):
     monkeypatch.setenv("SLURM_CONF", str(slurm_conf))
     (tmp_path / "my study").mkdir()
     monkeypatch.chdir(tmp_path / "my study")
-    return {"kind": "slurm", "workers": 2, "interface": "lo"}
+    return {"kind": "slurm", "workers": 2}
 
 
 def test_slurm_runs_tasks_over_tls_and_turns_away_a_client_with_no_key(slurm):

@@ -1,6 +1,10 @@
 """sbart-dist run: run a study, or resume or extend one."""
 
 import argparse
+import logging
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,25 +36,21 @@ def run(args: argparse.Namespace) -> int:
         display.show_plan(plan)
         return 0
 
-    import signal
-
     from sbart_dist.study.dispatch import StudyStoppedError
     from sbart_dist.study.driver import run_plan
     from sbart_dist.study.results import open_study
 
     messages = display.console(stderr=True)
     messages.print("\n".join([display.describe_plan(plan), *plan.notes]))
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # job queues end a job with SIGTERM
     try:
-        is_done = run_plan(plan, messages)
+        with _interruptible():
+            is_done = run_plan(plan, messages)
     except StudyStoppedError as error:
         messages.print(f"The study stopped: {error}\nWhat is finished is safe; the same command resumes it.")
         return 1
     except KeyboardInterrupt:
         messages.print("What is finished is safe; the same command resumes the study.")
         raise
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
     study = open_study(plan.output)
     display.show_summary(study)
@@ -58,3 +58,22 @@ def run(args: argparse.Namespace) -> int:
         display.show_failures(study.status(), tracebacks=False)
     display.show_next_steps(plan)
     return 0 if is_done else 1
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat SIGTERM, with which a job queue ends a job, as Ctrl-C; and keep Dask's alarm at either quiet."""
+
+    def interrupt(*_: object) -> None:
+        logging.disable()
+        raise KeyboardInterrupt
+
+    heeded = [
+        number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN
+    ]
+    previous = {number: signal.signal(number, interrupt) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

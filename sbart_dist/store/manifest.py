@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from sbart_dist.errors import InputError
+from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.layout import Layout
 from sbart_dist.store.schema import check_version, version_attributes
@@ -78,7 +79,10 @@ class Manifest:
 
     @classmethod
     def read(cls, folder: Folder) -> Self:
-        record = folder.read_json(MANIFEST)
+        try:
+            record = folder.read_json(MANIFEST)
+        except Exception as error:  # each kind of remote store has errors of its own
+            raise InputError(redact(f"cannot read {folder.location}: {error}")) from None
         if not isinstance(record, dict):
             raise InputError(f"{folder.location} is not the output of a study: it has no readable {MANIFEST}")
         check_version(record, folder.location)

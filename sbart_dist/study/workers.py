@@ -1,6 +1,8 @@
 """What a worker must be and know before it runs a study's tasks, and how it talks to the driver."""
 
 import fcntl
+import logging
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from distributed import Client, get_worker
+from distributed import Client, Worker, WorkerPlugin, get_worker
 
 from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
@@ -35,6 +37,18 @@ class Job(NamedTuple):
 
 class UnfitWorkerError(Exception):
     """This worker cannot do any of the study's work."""
+
+
+class LeaveStoppingToDriver(WorkerPlugin):
+    """Ctrl-C reaches local workers too. If they ignore it, the driver closes them, and their chains save."""
+
+    name = "sbart-dist-stopping"
+
+    def setup(self, worker: Worker) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def teardown(self, worker: Worker) -> None:
+        logging.disable()  # a last heartbeat often finds the scheduler gone
 
 
 def check_workers(client: Client, job: Job) -> None:

@@ -1,15 +1,27 @@
 """Real processes are killed and real writes fail; the study must still end as an undisturbed one does."""
 
+import os
 import resource
 import signal
 import subprocess
+import threading
 from functools import partial
 from pathlib import Path
 
+import dask
 import numpy as np
+import psutil
 import pytest
 from distributed import LocalCluster
-from study_helpers import as_run_directly, assert_same_results, driver, mlflow_runs, wait_until
+from study_helpers import (
+    as_run_directly,
+    assert_same_results,
+    dask_scheduler,
+    dask_worker,
+    driver,
+    mlflow_runs,
+    wait_until,
+)
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
@@ -20,6 +32,13 @@ SLOW = ["model.pause=0.004", "mcmc.draws=150", "checkpoint_seconds=0.05"]
 
 def checkpoints():
     return {path.parent.name for path in Path("out").glob("checkpoints/*/*/state.npz")}
+
+
+def assert_as_run_directly(setting):
+    sampler = sampler_of(setting)
+    sampler.lifetime, sampler.pause = None, 0
+    _, _, block = as_run_directly(setting, replication=0, chain=0)
+    np.testing.assert_array_equal(setting.draws.coefficient[0, 0], block.draws["coefficient"])
 
 
 def worker_of(running):
@@ -53,20 +72,31 @@ def test_kills_of_a_worker_and_of_the_driver_change_nothing(run, database, capsy
     assert len(mlflow_runs(database)[1]) == 5
 
 
-def test_ctrl_c_keeps_the_draws_so_far(run, shared_cluster):
-    slow = [*SLOW, "mcmc.draws=400", "replications=1"]
+def test_ctrl_c_keeps_the_draws_so_far(run):
+    """No checkpoint falls due, so there is one only if the interruption saves it."""
+    slow = ["model.pause=0.005", "mcmc.draws=900", "mcmc.chains=1", "replications=1"]
     heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
-    with driver(*slow, *shared_cluster, preexec_fn=heed_ctrl_c) as running:
-        wait_until(checkpoints)
-        running.send_signal(signal.SIGINT)
+    with driver(*slow, "cluster.workers=1", preexec_fn=heed_ctrl_c, start_new_session=True) as running:
+        wait_until(lambda: Path("out/driver.json").exists() and Path("out/study.json").exists())
+        wait_until(lambda: open_study("out").status().settings[0].running)
+        os.killpg(running.pid, signal.SIGINT)  # as a terminal does
         assert running.wait(60) == 130
         assert "Traceback" not in running.stderr.read()
-    assert open_study("out").select().coefficient.isnull().all()
-    first_part = min(Path("out").glob("checkpoints/*/*/0-*.npz"))
-    assert first_part.stat().st_size > 0
+    assert checkpoints() and open_study("out").select().coefficient.isnull().all()
 
-    assert run(*slow) == 0 and run(*slow, "checkpoint_seconds=30", "output=undisturbed") == 0
-    assert_same_results("out", "undisturbed")
+    assert run(*slow) == 0
+    assert_as_run_directly(open_study("out").setting())
+
+
+def test_a_lost_scheduler_stops_the_study(run):
+    with dask_scheduler() as address, dask_worker(address, "--no-nanny"):
+        port = int(address.rpartition(":")[2])
+        (scheduler,) = (child for child in psutil.Process().children() if f"--port={port}" in child.cmdline())
+        killer = threading.Thread(target=lambda: wait_until(checkpoints) and scheduler.kill())
+        killer.start()
+        with dask.config.set({"distributed.comm.timeouts.connect": "2s"}):
+            assert run(*SLOW, "replications=9", f"cluster.address={address}", "cluster.timeout=2") == 1
+        killer.join()
 
 
 def test_a_full_disk_stops_the_study_and_loses_nothing(run):
@@ -109,9 +139,7 @@ def test_a_chain_outlives_its_workers(run, brittle_cluster):
     assert run(*chain, "model.lifetime=80", address) == 0
     setting = open_study("out").setting()
     assert setting.scores[0]["fit_seconds"] > 1  # the time of all its workers
-    sampler_of(setting).lifetime = None
-    _, _, block = as_run_directly(setting, replication=0, chain=0)
-    np.testing.assert_array_equal(setting.draws.coefficient[0, 0], block.draws["coefficient"])
+    assert_as_run_directly(setting)
 
 
 def test_a_task_that_kills_every_worker_fails(run, brittle_cluster, capsys):

@@ -1,5 +1,6 @@
 """The files that go with a study's MLflow runs."""
 
+import shlex
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
@@ -34,8 +35,9 @@ def write_attachments(study: Study, setting: SettingResults | None, folder: Path
     if setting.name in _plotted_settings(study):
         _save(_setting_plots(setting), folder)
     elif setting.scores:
-        command = f"sbart-dist report DIR --setting {setting.name}"
-        (folder / "plots.txt").write_text(f"To save time, this setting was not plotted. Run: {command}\n")
+        command = f"sbart-dist report DIR --setting {shlex.quote(setting.label)}"
+        note = f"To save time, this setting was not plotted. Run: {command}\n"
+        (folder / "plots.txt").write_text(note, encoding="utf-8")
 
 
 @lru_cache(maxsize=1)

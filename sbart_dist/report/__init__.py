@@ -1,0 +1,21 @@
+"""Plots of a study or a fit, as matplotlib figures, and one HTML page of them all. See docs/report.md."""
+
+from sbart_dist.report.chains import plot_rejected, plot_traces
+from sbart_dist.report.comparisons import paired_differences, plot_differences
+from sbart_dist.report.densities import plot_densities, plot_quantiles
+from sbart_dist.report.metrics import plot_metric
+from sbart_dist.report.page import write_report
+from sbart_dist.report.summaries import plot_calibration, plot_importance
+
+__all__ = [
+    "paired_differences",
+    "plot_calibration",
+    "plot_densities",
+    "plot_differences",
+    "plot_importance",
+    "plot_metric",
+    "plot_quantiles",
+    "plot_rejected",
+    "plot_traces",
+    "write_report",
+]

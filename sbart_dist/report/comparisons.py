@@ -1,0 +1,89 @@
+"""Methods compared on the same data, replication by replication, which cancels the luck of the data."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.special import stdtrit
+
+from sbart_dist.errors import InputError
+from sbart_dist.report.labels import data_keys, grouped, method_keys, metric_named, short_label
+from sbart_dist.report.style import COLOURS, NothingToPlotError, label_rows, panels
+
+if TYPE_CHECKING:
+    from sbart_dist.study.results import SettingResults, Study
+
+_COLUMNS = ["setting", "data", "method", "baseline", "pairs", "higher", "difference", "se", "lower", "upper"]
+_MOST_ROWS = 30
+
+
+def paired_differences(
+    study: "Study", metric: str = "tv", baseline: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """Each method minus the baseline on the same data, with its standard error and 95% t interval.
+
+    `baseline` is as in {"model": "paper"}; by default, it is the first method on each data set. Of the
+    `pairs` of replications that both have finished, the method's value is the greater in `higher`.
+    """
+    metric_named(metric)
+    wanted = (baseline or {}).items()
+    candidates = {one.name for one in study.settings if all(one.value(key) == value for key, value in wanted)}
+    if not candidates:
+        raise InputError(f"no setting matches the baseline {baseline}")
+    of_data, of_method = data_keys(study), method_keys(study)
+    rows = []
+    for group in grouped(study.settings, of_data):
+        scored = [setting for setting in group if _values(setting, metric)]
+        first = next((setting for setting in scored if setting.name in candidates), None)
+        if first is None:
+            continue
+        reference = _values(first, metric)
+        for setting in scored:
+            values = _values(setting, metric)
+            differences = np.array([values[r] - reference[r] for r in values if r in reference])
+            if setting is not first and len(differences):
+                names = [
+                    short_label(setting, of_data),
+                    *(short_label(s, of_method) for s in (setting, first)),
+                ]
+                rows.append([setting.name, *names, *_summarise(differences)])
+    return pd.DataFrame(rows, columns=_COLUMNS).set_index("setting")
+
+
+def plot_differences(study: "Study", metric: str = "tv", baseline: Mapping[str, Any] | None = None) -> Figure:
+    """`paired_differences` with their intervals, in colour where those exclude zero."""
+    table = paired_differences(study, metric, baseline)
+    table = table[np.isfinite(table.difference.astype(float))]
+    if table.empty:
+        raise NothingToPlotError(f"no two methods have a finite {metric} on the same data")
+    shown = table.head(_MOST_ROWS)
+    figure, [axes] = panels(width=8, height=0.7 + 0.25 * len(shown))
+    is_clear = ((shown.lower > 0) | (shown.upper < 0)).to_numpy()
+    colours = np.where(is_clear, COLOURS[0], "#888888").tolist()
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.hlines(range(len(shown)), shown.lower, shown.upper, colors=colours)
+    axes.scatter(shown.difference, range(len(shown)), s=20, c=colours, zorder=3)
+    names = (shown.data + ": ").str.removeprefix(": ") + shown.method + " \N{MINUS SIGN} " + shown.baseline
+    label_rows(axes, names.tolist(), width=60)
+    title, better, _ = metric_named(metric)
+    hint = f"\n({better} favours the first named)" if better else ""
+    axes.set_xlabel(f"{title}: paired difference{hint}")
+    if len(table) > len(shown):
+        axes.set_title(f"The first {len(shown)} of {len(table):,}", fontsize=10)
+    return figure
+
+
+def _values(setting: "SettingResults", metric: str) -> dict[int, float]:
+    values = {r: scores.get(metric, np.nan) for r, scores in setting.scores.items()}
+    return {r: value for r, value in values.items() if not np.isnan(value)}
+
+
+def _summarise(differences: np.ndarray) -> list[float]:
+    pairs = len(differences)
+    with np.errstate(invalid="ignore"):  # a method that gave a held-out y no density scores minus infinity
+        mean = differences.mean()
+        error = differences.std(ddof=1) / np.sqrt(pairs) if pairs > 1 else np.nan
+    reach = stdtrit(max(pairs - 1, 1), 0.975) * error
+    return [pairs, (differences > 0).sum(), mean, error, mean - reach, mean + reach]

@@ -1,0 +1,117 @@
+"""One view of a fit for the plots, be it a study's replication or an `SBARTDensity`."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sbart_dist.data.folds import covering_grid
+from sbart_dist.data.sources import Dataset
+from sbart_dist.errors import InputError
+from sbart_dist.model.posterior import Posterior, evenly_spaced
+from sbart_dist.report.style import NothingToPlotError
+from sbart_dist.study.results import SettingResults
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from sbart_dist.model.estimator import SBARTDensity
+
+Fit: TypeAlias = "ReplicationFit | EstimatorFit"
+Subject: TypeAlias = "SettingResults | SBARTDensity | Fit"
+
+_DRAWS = 400
+_MOST_POOLED_REPLICATIONS = 100
+_MOST_PIT_ROWS = 1000
+
+
+def fit_of(subject: Subject, replication: int | None = None) -> Fit:
+    if isinstance(subject, ReplicationFit | EstimatorFit):
+        return subject
+    if isinstance(subject, SettingResults):
+        return ReplicationFit(subject, replication)
+    if hasattr(subject, "training_data_"):
+        if replication is not None:
+            raise InputError("an SBARTDensity has no replications")
+        return EstimatorFit(subject)
+    raise InputError(f"give a study.setting(...) or a fitted SBARTDensity, not {subject!r}")
+
+
+class ReplicationFit:
+    """By default the first finished replication, with the calibration of many."""
+
+    def __init__(self, setting: SettingResults, replication: int | None) -> None:
+        finished = list(setting.scores)
+        if not finished:
+            raise NothingToPlotError(f"{setting.label} has no finished replication")
+        if replication is not None and replication not in finished:
+            raise InputError(f"{setting.label} has no finished replication {replication}")
+        self._setting = setting
+        self._pooled = finished[:_MOST_POOLED_REPLICATIONS] if replication is None else [replication]
+        self.replication = self._pooled[0]
+        self.has_draws = setting.chains > 0
+        self.is_held_out = setting.value("data.folds") != 1
+        self.outcome = str(setting.value("data.target", "bmi" if setting.value("data") == "meps" else "y"))
+        self.warmup: int = setting.value("mcmc.warmup", 0)
+
+    @cached_property
+    def data(self) -> Dataset:
+        return self._setting.data(self.replication)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        self._need_draws()
+        return self._setting.posterior(self.replication, _DRAWS)
+
+    @property
+    def draws(self) -> "xr.Dataset":
+        self._need_draws()
+        return self._setting.draws.sel(replication=self.replication)
+
+    @property
+    def stats(self) -> "xr.Dataset":
+        import xarray as xr
+
+        self._need_draws()
+        stats = self._setting.groups.get("sample_stats")
+        return xr.Dataset() if stats is None else stats.sel(replication=self.replication)
+
+    @cached_property
+    def stored_density(self) -> np.ndarray:
+        """What a method with no draws predicted for the held-out rows."""
+        density = self._setting.predictions.density.sel(replication=self.replication).to_numpy()
+        return density[: len(self.data.X_test), : len(self.data.grid)]
+
+    def pit(self) -> np.ndarray:
+        return np.concatenate([self._setting.pit(replication) for replication in self._pooled])
+
+    def _need_draws(self) -> None:
+        if not self.has_draws:
+            raise NothingToPlotError(f"{self._setting.label} is a method with no chains")
+
+
+class EstimatorFit:
+    """Nothing was held out, so the training rows stand in."""
+
+    has_draws, is_held_out = True, False
+
+    def __init__(self, model: "SBARTDensity") -> None:
+        X, y = model.training_data_
+        values = y.to_numpy(float)
+        self.data = Dataset(X, values, X, values, covering_grid(values, 301))
+        self.outcome = "y" if y.name is None else str(y.name)
+        self.posterior: Posterior = model._posterior(_DRAWS)
+        self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.warmup
+
+    def pit(self) -> np.ndarray:
+        rows = evenly_spaced(len(self.data.y), _MOST_PIT_ROWS)
+        return self.posterior.cdf(self.data.X.iloc[rows], self.data.y[rows, None])[:, 0]
+
+
+def uses_of(fit: Fit) -> pd.DataFrame:
+    """Each predictor's mean number of uses in each part of the model, the most used first."""
+    if not hasattr(fit.posterior, "importance"):
+        raise NothingToPlotError("this method does not measure the importance of predictors")
+    uses = fit.posterior.importance().drop(columns="inclusion", errors="ignore")
+    return uses.iloc[np.argsort(-uses.sum(axis=1).to_numpy(), kind="stable")]

@@ -1,0 +1,82 @@
+"""Names for metrics and settings."""
+
+from collections.abc import Iterable
+from pathlib import PurePath
+from typing import TYPE_CHECKING, NamedTuple
+
+from sbart_dist.errors import InputError
+
+if TYPE_CHECKING:
+    from sbart_dist.study.results import SettingResults, Study
+
+
+class Metric(NamedTuple):
+    title: str
+    better: str | None = None  # "lower" or "higher"
+    nominal: float | None = None
+
+
+METRICS = {
+    "tv": Metric("TV distance", "lower"),
+    "hellinger": Metric("Hellinger distance", "lower"),
+    "log_density": Metric("Log density", "higher"),
+    "crps": Metric("CRPS", "lower"),
+    "coverage_50": Metric("Coverage of 50% intervals", nominal=0.5),
+    "coverage_90": Metric("Coverage of 90% intervals", nominal=0.9),
+    "band_coverage": Metric("Coverage of 95% bands", nominal=0.95),
+    "rhat_median": Metric("Median R-hat", "lower"),
+    "rhat_worst": Metric("Worst R-hat", "lower"),
+    "ess_median": Metric("Effective draws", "higher"),
+    "rejected_mean": Metric("Rejected points"),
+    "fit_seconds": Metric("Seconds to fit", "lower"),
+    "score_seconds": Metric("Seconds to score", "lower"),
+}
+
+
+def metric_named(name: str) -> Metric:
+    if name not in METRICS:
+        raise InputError(f"there is no metric {name!r}. Choose from: {', '.join(METRICS)}")
+    return METRICS[name]
+
+
+def main_metric(study: "Study") -> str:
+    """TV where every finished replication knows its truth, and otherwise the log density."""
+    return "tv" if study.metrics.tv.notna().all() else "log_density"
+
+
+def data_keys(study: "Study") -> list[str]:
+    """The swept keys that change the data."""
+    return [key for key in study.swept if key.split(".")[0] in ("data", "seed")]
+
+
+def method_keys(study: "Study") -> list[str]:
+    of_data = data_keys(study)
+    return [key for key in study.swept if key not in of_data]
+
+
+def label_of(setting: "SettingResults", keys: Iterable[str]) -> str:
+    """Its values of those keys, as in "data.p=5 model=paper"."""
+    return " ".join(f"{key}={setting.values[key]}" for key in keys if setting.values[key] is not None)
+
+
+def short_label(setting: "SettingResults", keys: Iterable[str]) -> str:
+    """The same for a figure, where room is scarce: "p=5 paper"."""
+    words = []
+    for key in keys:
+        value = setting.values[key]
+        if value is None or (key == "data" and value in ("files", "table") and len(setting.values) > 1):
+            continue
+        if key == "data.path":
+            words.append(PurePath(str(value)).name)
+        else:
+            is_name = key in ("data", "data.problem", "model")
+            words.append(str(value) if is_name else f"{key.split('.', 1)[-1]}={value}")
+    return " ".join(words)
+
+
+def grouped(settings: Iterable["SettingResults"], keys: list[str]) -> list[list["SettingResults"]]:
+    """The settings that share their values of those keys, in the study's order."""
+    groups: dict[str, list[SettingResults]] = {}
+    for setting in settings:
+        groups.setdefault(label_of(setting, keys), []).append(setting)
+    return list(groups.values())

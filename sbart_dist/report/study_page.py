@@ -1,0 +1,133 @@
+"""What the report of a study says. Only the tables grow with the study, and they are capped too."""
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+from sbart_dist.model.posterior import evenly_spaced
+from sbart_dist.report.comparisons import paired_differences, plot_differences
+from sbart_dist.report.fits import ReplicationFit
+from sbart_dist.report.labels import METRICS, data_keys, main_metric
+from sbart_dist.report.metrics import plot_metric, swept_numbers
+from sbart_dist.report.sections import Page, Section, Table, draw_fit, listed, with_error
+from sbart_dist.study.results import SettingResults, Study
+
+DETAILED = 6
+
+_PLOTTED = ("tv", "log_density", "coverage_90", "band_coverage", "rejected_mean", "fit_seconds")
+_TABULATED = (*_PLOTTED[:2], "crps", *_PLOTTED[2:4], "rhat_median", "ess_median", *_PLOTTED[4:])
+_MOST_TABLE_ROWS = 1000
+_MOST_FAILURES = 5
+
+
+def study_page(study: Study, detailed: list[SettingResults] | None) -> Page:
+    finished = [setting for setting in study.settings if setting.scores]
+    if detailed is None:
+        detailed = [finished[at] for at in evenly_spaced(len(finished), DETAILED)]
+    sections = [_settings(study)]
+    if finished:
+        sections += [section for section in (_metrics(study, finished), _pairs(study)) if section.pictures]
+    if len(detailed) < len(finished):
+        sections[0].notes.append(
+            f"This page has plots of {len(detailed)} of the {len(finished):,} settings that have results. "
+            "To choose others: sbart-dist report DIR --setting 'SETTING'"
+        )
+    sections += map(_one_setting, detailed)
+
+    replications = sum(setting.replications for setting in study.settings)
+    chains = sum(setting.replications * setting.chains for setting in study.settings)
+    swept = f" Swept: {', '.join(study.swept)}." if study.swept else ""
+    has_chains = any(setting.chains for setting in finished)
+    return Page(
+        title=study.name,
+        summary=f"Settings: {len(study.settings):,}. Chains: {chains:,}. "
+        f"Replications finished: {len(study.metrics):,} of {replications:,}.{swept}",
+        convergence=list(study.warnings.items()),
+        all_clear="The finished chains pass the checks of R-hat and effective size." if has_chains else "",
+        problems=_problems(study),
+        sections=sections,
+    )
+
+
+def _problems(study: Study) -> list[str]:
+    status = study.status()
+    if status.is_complete:
+        return []
+    left = sum(setting.running + setting.waiting for setting in status.settings)
+    state = "is still running" if status.driver else "is not finished; the same command resumes it"
+    problems = [f"The study {state}. Tasks to do: {left:,}. Failed: {len(status.failures):,}."]
+    causes = Counter(str(record["message"])[:500] for record in status.failures.values())
+    return problems + [
+        f"{count:,} failed with {cause}" for cause, count in causes.most_common(_MOST_FAILURES)
+    ]
+
+
+def _settings(study: Study) -> Section:
+    summary = study.summary
+    metrics = [metric for metric in _TABULATED if summary[metric].notna().any()]
+    rows = []
+    for setting, row in zip(study.settings[:_MOST_TABLE_ROWS], summary.to_dict("records"), strict=False):
+        cells = [with_error(row[metric], row[f"{metric}_se"]) for metric in metrics]
+        rows.append([setting.label, f"{row['replications']} of {setting.replications}", *cells])
+    header = ["Setting", "Finished", *(METRICS[metric].title for metric in metrics)]
+    notes = ["Means over replications, ± one Monte Carlo standard error."]
+    if "tv" in metrics:
+        notes[0] += " TV has no factor ½, so it runs from 0 to 2."
+    if any(setting.value("data.folds") == 1 for setting in study.settings):
+        notes.append(
+            "With data.folds=1 the scores are of the training rows, which flatters flexible methods."
+        )
+    if len(study.settings) > len(rows):
+        notes.append(f"These are the first {len(rows):,} settings; open_study(DIR).summary has all.")
+    return Section("Results", notes, Table(header, rows))
+
+
+def _metrics(study: Study, finished: list[SettingResults]) -> Section:
+    section = Section("Against the swept values", ["Bars reach one standard error each way."])
+    if len(study.settings) > 1:
+        for metric in _PLOTTED:
+            title, better, nominal = METRICS[metric]
+            hint = f"; {better} is better" if better else "; the dotted line is nominal" if nominal else ""
+            section.draw(f"{title}{hint}.", partial(plot_metric, study, metric))
+        metric = main_metric(study)
+        for key in swept_numbers(study, finished)[1:3]:
+            section.draw(f"{METRICS[metric].title} against {key}.", partial(plot_metric, study, metric, key))
+    return section
+
+
+def _pairs(study: Study) -> Section:
+    metric = main_metric(study)
+    table = paired_differences(study, metric).head(_MOST_TABLE_ROWS)
+    wins = table.higher if METRICS[metric].better == "higher" else table.pairs - table.higher
+    rows = [
+        [row.data, row.method, row.baseline, with_error(row.difference, row.se), f"{won} of {row.pairs}"]
+        for row, won in zip(table.itertuples(), wins, strict=True)
+    ]
+    header = ["Data", "Method", "Baseline", f"{METRICS[metric].title}: difference", "Method wins"]
+    note = "Each method minus the first one, on the same replications of the same data."
+    skip = 0 if data_keys(study) else 1
+    shown = Table(header[skip:], [row[skip:] for row in rows], text_columns=3 - skip)
+    section = Section("Paired comparisons", [note], shown)
+    section.draw(
+        "With 95% t intervals, in blue where they exclude zero. They make no allowance for many comparisons, "
+        "and are too narrow for folds, which share training rows.",
+        partial(plot_differences, study, metric),
+    )
+    return section
+
+
+def _one_setting(setting: SettingResults) -> Section:
+    section = Section(setting.label)
+    if not setting.scores:
+        section.notes.append("No replication is finished.")
+        return section
+    fit = ReplicationFit(setting, None)
+    rhats = {r: scores.get("rhat_median", np.nan) for r, scores in setting.scores.items()}
+    worst = max(rhats, key=lambda r: np.nan_to_num(rhats[r]))
+    schedule = listed({"chains": setting.chains or None, **setting.config.get("mcmc", {})}.items())
+    section.notes += [" ".join(filter(None, [f"Replication {fit.replication}.", schedule]))]
+    section.notes += setting.notes(fit.replication)
+    note = "" if len(rhats) == 1 else f" of replication {worst}, which has the highest R-hat"
+    draw_fit(section, fit, ReplicationFit(setting, worst), note)
+    return section

@@ -1,0 +1,9 @@
+# @package _global_
+# How the error falls with the number of rows (N). Analysis: experiments/sweeps.py
+data: {p: 5}
+mcmc: {chains: 1, warmup: 1000, draws: 500, thin: 4}
+replications: 5
+hydra:
+  sweeper:
+    params:
+      data.n: 250,500,1000,2000,4000

@@ -92,7 +92,7 @@ class JobQueue(BaseModel):
         cluster_class = getattr(dask_jobqueue, f"{self.kind.upper()}Cluster")
         try:
             with cluster_class(
-                job_cls=_closable(cluster_class.job_cls),
+                job_cls=_mended(cluster_class.job_cls),
                 security=_new_keys(folder) if self.tls else None,
                 interface=self.interface,
                 scheduler_options={**network, "dashboard_address": f"127.0.0.1:{self.dashboard_port}"},
@@ -107,6 +107,8 @@ class JobQueue(BaseModel):
         hours, minutes = divmod(self.walltime_minutes, 60)
         # A worker retires before the queue kills it, so that its chain is moved and not blamed for a crash.
         margin = min(max(6 * self.walltime_minutes, 24), 300)
+        # Dask can hang on SIGTERM and outlive its job. A task loses only what follows its last checkpoint.
+        on_exit = f"kill -9 $(jobs -p) 2>/dev/null; touch {shlex.quote(str(folder.resolve() / _ENDED))}"
         return {
             "job_name": "sbart-dist",
             "cores": 1,
@@ -121,7 +123,7 @@ class JobQueue(BaseModel):
             "job_extra_directives": ["-S /bin/bash"] * (self.kind in ("pbs", "sge")) + self.directives,
             "job_script_prologue": [
                 f"cd {shlex.quote(str(Path.cwd()))}",
-                "trap " + shlex.quote(f"touch {shlex.quote(str(folder.resolve() / _ENDED))}") + " EXIT",
+                f"trap {shlex.quote(on_exit)} EXIT",
                 *(f"export {name}={value}" for name, value in ONE_THREAD.items()),
                 *self.setup,
             ],
@@ -155,14 +157,17 @@ class JobQueue(BaseModel):
             time.sleep(0.2)
 
 
-def _closable(job_class: Any) -> type:
-    """dask-jobqueue never marks a job as closed, which trips an assertion when Dask closes the cluster."""
+def _mended(job_class: Any) -> type:
     from distributed.core import Status
 
     class Job(job_class):
+        def job_script(self) -> str:
+            """With the worker in the background, where the script's exit trap can find it."""
+            return super().job_script().rstrip() + " &\nwait $!\n"
+
         async def close(self) -> None:
             await super().close()
-            self.status = Status.closed
+            self.status = Status.closed  # dask-jobqueue omits this, and Dask asserts it
 
     return Job
 

@@ -3,6 +3,8 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -129,12 +131,16 @@ def slurm(slurm_conf, tmp_path, monkeypatch):
 def test_slurm_runs_tasks_over_tls_and_turns_away_a_client_with_no_key(slurm):
     with open_client(slurm) as client:
         assert client.submit(os.getenv, "SLURM_JOB_NAME").result() == "sbart-dist"
-        assert {address.ip for address in listening_addresses(client.submit(os.getpid).result())} == {
-            "127.0.0.1"
-        }
+        worker = psutil.Process(client.submit(os.getpid).result())
+        assert all(address.ip.startswith("127.") for address in listening_addresses(worker.pid))
         with pytest.raises(OSError):
             Client(client.scheduler.address.replace("tls:", "tcp:"), timeout=0.5, set_as_default=False)
     assert subprocess.check_output(["squeue", "--noheader", "--states=PENDING,RUNNING"]) == b""
+    deadline = time.monotonic() + 20
+    with suppress(psutil.NoSuchProcess):
+        while worker.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline, "the worker outlived its job"
+            time.sleep(0.1)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ base: location_scale  # location_scale, sparse_linear, linear or forest
 base_trees: 20
 rejection_penalty: 0.3
 basis_moves: random_walk  # random_walk or prior
-y_transform: auto  # auto or none
+y_transform: auto  # auto, standardize or none
 lower: null
 upper: null
 max_points: null
@@ -29,8 +29,8 @@ prior:
   log_sigma_mean: -0.5
   log_sigma_sd: null
   expected_slopes: 2.0
-  location_sigma_mu_scale: 1.0
-  scale_sigma_mu_scale: 0.5
+  location_sigma_mu_scale: null
+  scale_sigma_mu_scale: null
   scale_slope_sd: 0.3
   tail_median: 0.15
   tail_log_sd: 1.0

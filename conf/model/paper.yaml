@@ -5,4 +5,4 @@ defaults:
 
 base: linear
 basis_moves: prior
-y_transform: none
+y_transform: standardize

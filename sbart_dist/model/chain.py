@@ -11,20 +11,11 @@ from scipy.linalg import qr
 from sbart_dist.errors import InputError
 from sbart_dist.model.encoding import Encoding
 from sbart_dist.model.interface import Block, Schedule
-from sbart_dist.model.parameters import (
-    DIMS,
-    FORESTS,
-    LOCATION_SCALE_ONLY,
-    as_draws,
-    forest_sizes,
-    model_record,
-    starting_parameters,
-)
+from sbart_dist.model.machine import Machine, Problem
+from sbart_dist.model.parameters import DIMS, FORESTS, LOCATION_SCALE_ONLY, as_draws
+from sbart_dist.model.pilot import choose_base_prior
 from sbart_dist.model.response import prepare_response
 from sbart_dist.model.settings import Settings
-from sbart_dist.sampler.allocation import Sizes, allocate
-from sbart_dist.sampler.state import STATS
-from sbart_dist.sampler.step import run
 
 
 class SBARTChain:
@@ -43,22 +34,20 @@ class SBARTChain:
         if settings.base == "linear" and settings.prior.slope_sd is None:
             self._has_slope = _identified_columns(standard)
         self._used, predictor_of = np.unique(encoding.predictor_of_column, return_inverse=True)
-        self._sizes = sizes = Sizes(forest_sizes(settings), len(self._used), unit.shape[1])
+        problem = Problem(z, unit, standard * self._has_slope, predictor_of)
+        settings, base_notes = choose_base_prior(settings, problem, schedule)
+        self.machine = Machine(settings, problem, schedule, seed)
         self._schedule = schedule
-        self._parameters = starting_parameters(settings, sizes, seed)
-        model = model_record(settings, schedule, len(y), sizes.columns)
-        standard *= self._has_slope
-        self._state = allocate(model, sizes, self._parameters[0], z, unit, standard, predictor_of, seed)
 
         self.context: dict[str, Any] = {
             "encoding": encoding.to_dict(),
             "response": asdict(response),
             "y_range": [float(y.min()), float(y.max())],
-            "notes": notes,
+            "notes": notes + base_notes,
         }
         left_out = () if settings.base == "location_scale" else LOCATION_SCALE_ONLY
         self.dims = {name: dims for name, dims in DIMS.items() if name not in left_out}
-        forests = {name: count for name, count in zip(FORESTS, sizes.trees, strict=True) if count}
+        forests = {name: count for name, count in zip(FORESTS, self.machine.sizes.trees, strict=True) if count}
         self.coords: dict[str, list[Any]] = {
             "forest": list(forests),
             "tree": [f"{name}_{m}" for name, count in forests.items() for m in range(count)],
@@ -72,39 +61,21 @@ class SBARTChain:
         end = min(self.iteration + iterations, schedule.iterations)
         after_warmup = np.arange(self.iteration + 1, end + 1) - schedule.warmup
         keep = (after_warmup > 0) & (after_warmup % schedule.thin == 0)
-        kept, stats = np.zeros(keep.sum(), self._parameters.dtype), np.zeros(len(keep), STATS)
-        words = self._parameters.view(np.uint64)
-        if not run(self._state, words, keep, kept.view(np.uint64).reshape(len(kept), len(words)), stats):
-            raise InputError(
-                f"the sampler needed more than max_points={self._state.model['max_points']:,} points, "
-                "which means that the base model is far from the data. Use base=location_scale, "
-                "or raise rejection_penalty or max_points."
-            )
+        kept, stats = self.machine.iterate(keep)
         self.iteration = end
-        return Block(self._labelled(kept), {name: stats[name].copy() for name in STATS.names or ()})
+        return Block(self.named(kept), {name: stats[name].copy() for name in stats.dtype.names or ()})
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        return {name: array.copy() for name, array in self._carried().items()}
+        return {name: array.copy() for name, array in self.machine.carried().items()}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        for name, array in self._carried().items():
+        for name, array in self.machine.carried().items():
             array[...] = snapshot[name]
-        self.iteration = int(self._state.scalars["iteration"])
+        self.iteration = int(self.machine.state.scalars["iteration"])
 
-    def _carried(self) -> dict[str, np.ndarray]:
-        """Views of all that one iteration hands to the next."""
-        state = self._state
-        return {
-            "parameters": self._parameters.view(np.uint64),
-            "rng": state.rng.base.view(np.uint64),
-            "order": state.predictors.order,
-            "ordered_y": state.rows.ordered_y,
-            "surfaces": state.rows.surfaces,
-            "outputs": state.rows.outputs,
-        }
-
-    def _labelled(self, kept: np.ndarray) -> dict[str, np.ndarray]:
-        draws = as_draws(kept, self._sizes)
+    def named(self, kept: np.ndarray) -> dict[str, np.ndarray]:
+        """The stored variables, from an array of parameter records."""
+        draws = as_draws(kept, self.machine.sizes)
         shares = np.zeros((*draws["split_share"].shape[:2], len(self.coords["predictor"])), np.float32)
         shares[..., self._used] = draws["split_share"]
         draws["split_share"] = shares

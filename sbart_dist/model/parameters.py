@@ -45,6 +45,7 @@ _SLOPES = {
     "linear": (s.ALL_SLOPES, s.NO_SLOPES),
     "forest": (s.NO_SLOPES, s.NO_SLOPES),
 }
+_HAMILTONIAN = ("location_scale", "probit", "squared_exponential", "random_walk")
 FLAT = 1e6  # a prior sd that no standardised data can tell from infinity
 
 
@@ -70,7 +71,7 @@ def surface_priors(settings: Settings) -> tuple[SurfacePrior, SurfacePrior]:
 
 def sigma_mu_scales(settings: Settings) -> tuple[float, float, float]:
     prior = settings.prior
-    return prior.sigma_mu_scale, prior.location_sigma_mu_scale, prior.scale_sigma_mu_scale
+    return prior.sigma_mu_scale, prior.location_sigma_mu_scale or 1.0, prior.scale_sigma_mu_scale or 0.5
 
 
 def exclusion_weight(settings: Settings, columns: int) -> float:
@@ -78,10 +79,17 @@ def exclusion_weight(settings: Settings, columns: int) -> float:
     return max(columns / settings.prior.expected_slopes - 1, 1.0)
 
 
+def split_probabilities(settings: Settings) -> np.ndarray:
+    """For each node of a tree, the prior chance that it is a branch, given that it exists."""
+    depth = np.log2(np.arange(1, s.NODES + 1)).astype(int)
+    return settings.prior.split_alpha * (1.0 + depth) ** -settings.prior.split_beta * (depth < s.MAX_DEPTH)
+
+
 def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: int) -> s.Model:
     model = np.zeros(1, s.MODEL)[0]
     values = {name: value for name, value in settings.prior if name in s.MODEL.fields} | {
         "exclusion_weight": exclusion_weight(settings, columns),
+        "split_probability": split_probabilities(settings),
         "link": _LINKS[settings.link],
         "link_df": settings.link_df,
         "spectrum": _SPECTRA[settings.kernel],
@@ -91,14 +99,18 @@ def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: i
         "max_points": settings.max_points or 100_000 + 100 * n_rows,
         "tilts_residual": settings.base == "location_scale",
         "walks_basis": settings.basis_moves == "random_walk",
+        "hamiltonian": (settings.base, settings.link, settings.kernel, settings.basis_moves) == _HAMILTONIAN,
+        "warmup": schedule.warmup,
+        "greedy_until": schedule.warmup // 10,
         "scale_from": schedule.warmup // 10,
         "tilt_from": schedule.warmup // 5,
         "sparse_from": schedule.warmup * 2 // 5,
     }
     for name, value in values.items():
         model[name] = value
-    tune = dict(tree=2, basis=1, relax=0, reach=0.5, px=1, base=0.7, toggles=6, sweeps=1, a=0, b=0, c=0, d=0, e=0, f=0, g=0, h=0)
+    tune = dict(tree=5, basis=1, relax=0, reach=0.5, px=1, base=1.0, toggles=3, sweeps=1, every=8, steps=16, Q=24, lim=4.5, mxi=3, mb=1, mbase=1, acc=0.75, ms=1, tf=0.15, t18=0, t19=0)
     tune |= eval("dict(" + os.environ.get("TUNE", "") + ")")
+    model["tilt_from"] = schedule.warmup * tune["tf"]; model["scale_from"] = model["tilt_from"] // 2
     model["tune"] = list(tune.values())
     return model
 

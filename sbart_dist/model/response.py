@@ -68,6 +68,8 @@ def prepare_response(y: np.ndarray, unit: np.ndarray, settings: Settings) -> tup
             response = _choose_transform(y, unit)
     if response.knee is not None:
         notes.append(f"y is skewed, so it is modelled as asinh(y / {response.knee:.3g}), much like its log.")
+    if settings.y_transform == "none":
+        return response, response.forward(y)[0], notes
     t = _transformed(response, y)
     centre, spread = t.mean(), t.std()
     if settings.base == "location_scale":  # its tails absorb outliers, which must not set the priors' scale

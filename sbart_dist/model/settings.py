@@ -40,8 +40,8 @@ class Prior(BaseModel):
     log_sigma_mean: Real = -0.5
     log_sigma_sd: Positive | None = None
     expected_slopes: Positive = 2.0
-    location_sigma_mu_scale: Positive = 1.0
-    scale_sigma_mu_scale: Positive = 0.5
+    location_sigma_mu_scale: Positive | None = None
+    scale_sigma_mu_scale: Positive | None = None
     scale_slope_sd: Positive = 0.3
     tail_median: Positive = 0.15
     tail_log_sd: Positive = 1.0
@@ -62,7 +62,7 @@ class Settings(BaseModel):
     base_trees: Annotated[Count, Field(le=5000)] = 20
     rejection_penalty: Annotated[Real, Field(ge=0)] = 0.3
     basis_moves: Literal["random_walk", "prior"] = "random_walk"
-    y_transform: Literal["auto", "none"] = "auto"
+    y_transform: Literal["auto", "standardize", "none"] = "auto"
     lower: Real | None = None
     upper: Real | None = None
     max_points: Count | None = None

@@ -6,10 +6,11 @@ import numpy as np
 
 from sbart_dist.sampler import state as s
 from sbart_dist.sampler.lanes import WIDTH
-from sbart_dist.sampler.random import seeded
+from sbart_dist.sampler.rng import seeded
 
 _CACHE_LINE = 64
 _TALLY_SIZE = 512
+_MOST_SURFACE_FEATURES = 200
 
 
 class Sizes(NamedTuple):
@@ -53,6 +54,13 @@ def by_column(table: np.ndarray) -> np.ndarray:
     return result
 
 
+def _grid(nodes: int, limit: float) -> s.Grid:
+    score, weight = aligned_zeros(2, whole_lanes(nodes))[:, :nodes]
+    score[:] = np.linspace(-limit, limit, nodes)
+    weight[:] = np.exp(-(score**2) / 2) / np.exp(-(score**2) / 2).sum()
+    return s.Grid(score, weight)
+
+
 def allocate(
     model: s.Model,
     sizes: Sizes,
@@ -68,6 +76,10 @@ def allocate(
     padded_y = by_column(y)
     width = len(padded_y)
     slots = whole_lanes(2 * int(model["max_points"])) + width
+    node_weights = aligned_zeros(2, s.NODES, width)
+    node_weights[:, 0] = 1
+    most_features = 4 * sum(sizes.trees) + 65  # odd, for the cache
+    most_coordinates = most_features + 8
     tilt, *forests = (
         s.Forest(parameters["trees"][part], parameters["forests"][k], parameters["cumulative_share"][k])
         for k, part in enumerate(sizes.forest_slices())
@@ -106,7 +118,7 @@ def allocate(
         ),
         candidates=s.Candidates(
             trees=np.zeros(2, s.TREE),
-            features=aligned_zeros(2, s.NODES, width),
+            features=node_weights,
             fits=np.zeros(2, s.FIT),
             collapsed=aligned_zeros(2, 2, width),
             noise=np.zeros(s.MAX_LEAVES),
@@ -122,5 +134,27 @@ def allocate(
             parts=aligned_zeros(2, width),
             waves=np.zeros((2, n_trees), np.float32),
             columns=np.zeros(columns, np.int64),
+        ),
+        marginal=s.Marginal(
+            features=aligned_zeros(width // WIDTH, most_features, WIDTH),
+            owner_end=np.zeros(n_trees + 2, np.int64),
+            offsets=aligned_zeros(2, width),
+            first=np.zeros(4, np.int64),
+            prior_precision=np.zeros(most_features),
+            coefficient=np.zeros(most_features, np.float32),
+            basis=np.zeros((2, n_trees)),
+            turns=np.zeros((2, n_trees), np.float32),
+            waves=aligned_zeros(n_trees + 3, 96),
+            sums=aligned_zeros(3, n_trees + 2, WIDTH),
+            heights=aligned_zeros(96, WIDTH),
+            totals=aligned_zeros(most_coordinates, WIDTH),
+            rough=_grid(int(model["tune"][10]), model["tune"][11]),
+            fine=_grid(96, 6.5),
+        ),
+        trajectory=s.Trajectory(
+            vectors=np.zeros((4, most_coordinates)),
+            cholesky=np.zeros((2, _MOST_SURFACE_FEATURES, _MOST_SURFACE_FEATURES)),
+            curvature=aligned_zeros(2, width),
+            weighted=aligned_zeros(width),
         ),
     )

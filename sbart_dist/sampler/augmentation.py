@@ -10,10 +10,10 @@ import numpy as np
 
 from sbart_dist.sampler.elementary import SQRT2, TURN, cos_turns, exp
 from sbart_dist.sampler.jit import inlined, kernel
-from sbart_dist.sampler.lanes import WIDTH, load, repeat, store, total
+from sbart_dist.sampler.lanes import WIDTH, item, load, repeat, store, total
 from sbart_dist.sampler.leaves import reorder
 from sbart_dist.sampler.links import accepted_latent, try_proposal
-from sbart_dist.sampler.random import Random, normal, uniform
+from sbart_dist.sampler.rng import Random, normal, uniform
 from sbart_dist.sampler.state import LOCATION, SCALE, Drawn, Model, Points, Predictors, Rows, Scalars
 from sbart_dist.sampler.warp import make_warp, normal_score
 
@@ -31,7 +31,7 @@ def draw_points(
     until_stop = _proposals_until_stop(rng, model)
     for i in range(model.n_rows):
         for m in range(len(trees)):
-            terms[2, m] = rows.outputs[m, i]
+            terms[2, m] = item(rows.outputs, (m, i))
         centre, spread = 0.0, 1.0
         if not model.tilts_residual:
             centre, spread = rows.surfaces[LOCATION, i], math.exp(rows.surfaces[SCALE, i])

@@ -18,21 +18,23 @@ from sbart_dist.sampler.leaves import (
 )
 from sbart_dist.sampler.likelihood import adopt, expand, gather_evidence
 from sbart_dist.sampler.newton import propose_shift, try_part
-from sbart_dist.sampler.random import accepts, below, random_step, uniform
+from sbart_dist.sampler.rng import accepts, below, random_step, uniform
 from sbart_dist.sampler.state import ALL_SLOPES, MAX_LEAVES, SCALE, SPARSE_SLOPES, State
 from sbart_dist.sampler.trees import propose_tree
 from sbart_dist.sampler.warp import LEAST_TAIL
 
-_MOST_TOGGLES = 12
+_ROOT = 0  # the feature that is 1 everywhere
 
 
-@inlined
+@kernel
 def update_base(state: State) -> None:
-    model, scalars, rows, expansion = state.model, state.scalars, state.rows, state.expansion
-    gather_evidence(model, state.tilt.trees, state.points, expansion)
-    evaluate_surfaces(state)
-    expand(model, scalars, rows, expansion)
-    adopt(rows, expansion)
+    model, scalars = state.model, state.scalars
+    gather_evidence(model, state.tilt.trees, state.points, state.expansion)
+    _evaluate_surfaces(state)
+    expand(state)
+    adopt(state)
+    # The Hamiltonian move takes care of slopes and shape too, and for less.
+    is_due = not model.hamiltonian or scalars.iteration < model.tilt_from or scalars.iteration % 4 == 1
     for surface in range(2):
         # The scale keeps still at first, or it would explain away what the location has yet to learn.
         varies = surface != SCALE or scalars.iteration >= model.scale_from
@@ -41,17 +43,29 @@ def update_base(state: State) -> None:
             _update_trees(state, surface)
         if varies and state.base[surface].hyper.slopes == SPARSE_SLOPES:
             _toggle_slopes(state, surface)
-        _update_slopes(state, surface)
-    if model.tilts_residual and scalars.iteration >= model.scale_from:
+        if is_due:
+            _update_slopes(state, surface)
+    if is_due and model.tilts_residual and scalars.iteration >= model.scale_from:
         _update_shape(state)
 
 
 @kernel
-def evaluate_surfaces(state: State) -> None:
+def refresh_rows(state: State) -> None:
+    """Bring the tilt's outputs and the surfaces in line with the parameters."""
+    fit, weights = state.candidates.fits[0], state.candidates.features[0]
+    for m in range(len(state.tilt.trees)):
+        weigh_leaves(state.tilt.trees[m], state.predictors, 1.0, fit, weights)
+        combine(fit, weights, state.rows.outputs[m])
+    _evaluate_surfaces(state)
+    adopt(state)
+
+
+@kernel
+def _evaluate_surfaces(state: State) -> None:
     """Compute the surfaces at the rows, into `expansion.proposed`, and their forests alone."""
     fit, features, part = state.candidates.fits[0], state.candidates.features[0], state.expansion.parts[0]
     for surface in range(2):
-        hyper, slope, forest = state.base[surface]
+        hyper, slope, forest = state.base[surface].hyper, state.base[surface].slope, state.base[surface].forest
         forest_sum, out = state.expansion.forests[surface], state.expansion.proposed[surface]
         for i in range(0, len(out), WIDTH):
             store(forest_sum, i, repeat(0.0))
@@ -67,70 +81,65 @@ def evaluate_surfaces(state: State) -> None:
                 add_multiple(out, slope[column], part, out)
 
 
-@inlined
-def _try_part(state: State, surface: int, log_odds: float) -> bool:
-    return try_part(
-        state.rng, state.model, state.scalars, state.rows, state.candidates, state.expansion, surface, log_odds
-    )
-
-
-@inlined
+@kernel
 def _update_trees(state: State, surface: int) -> None:
     forest, predictors = state.base[surface].forest, state.predictors
     trees, features, fits = state.candidates.trees, state.candidates.features, state.candidates.fits
     precision = len(forest.trees) / forest.hyper.sigma_mu**2
-    for m in range(len(forest.trees)):
-        if uniform(state.rng) > state.model.tune[5]:
-            continue
+    # A forest that has shrunk to nothing gets less attention. These moves leave sigma_mu alone, so that is valid.
+    effort = min(max(forest.hyper.sigma_mu * math.sqrt(state.model.n_rows) / 4, 0.1), state.model.tune[5])
+    for _ in range(math.ceil(effort * len(forest.trees))):
+        m = below(state.rng, len(forest.trees))
         trees[1] = forest.trees[m]
         log_odds = propose_tree(state.rng, state.model, forest.cumulative_share, predictors.first_column, trees[1])
         if log_odds > -np.inf:
             weigh_leaves(forest.trees[m], predictors, precision, fits[0], features[0])
             weigh_leaves(trees[1], predictors, precision, fits[1], features[1])
-            if _try_part(state, surface, log_odds):
+            if try_part(state, surface, log_odds):
                 set_leaves(trees[1], fits[1])
                 forest.trees[m] = trees[1]
 
 
-@inlined
+@kernel
 def _stretch_forest(state: State, surface: int) -> None:
     """Rescale sigma_mu and the leaves together, which frees a forest that has shrunk to nothing."""
     forest = state.base[surface].forest
     log_factor = random_step(state.rng, 0.05, 1.5)
     factor = math.exp(log_factor)
-    propose_shift(state.rows, state.expansion, surface, factor - 1.0, state.expansion.forests[surface])
-    gain = expand(state.model, state.scalars, state.rows, state.expansion)
+    propose_shift(state, surface, factor - 1.0, state.expansion.forests[surface])
+    gain = expand(state)
     if accepts(state.rng, gain + log_half_cauchy_ratio(forest.hyper, factor) + log_factor):
-        adopt(state.rows, state.expansion)
+        adopt(state)
         scale_leaves(forest.trees, factor)
         forest.hyper.sigma_mu *= factor
 
 
-@inlined
+@kernel
 def _toggle_slopes(state: State, surface: int) -> None:
     """Move columns into or out of the linear term, under a beta-binomial prior on which are in."""
-    hyper, slope, _ = state.base[surface]
+    hyper, slope = state.base[surface].hyper, state.base[surface].slope
     features, fits = state.candidates.features, state.candidates.fits
     included = 0
     for value in slope:
         included += value != 0.0
-    for _ in range(min(len(slope), int(state.model.tune[6]))):
+    settling = state.scalars.iteration < state.model.tilt_from
+    for _ in range(min(len(slope), (3 + len(slope) // 50) * (4 if settling else 1))):
         column = below(state.rng, len(slope))
         is_in = int(slope[column] != 0.0)
         others = included - is_in
         log_odds = math.log((others + 1.0) / (len(slope) - 1.0 - others + state.model.exclusion_weight))
         fits[0].count = fits[1].count = 0
-        reorder(state.rows.standard[column], state.predictors.order, features[1 - is_in, 0])
-        add_feature(fits[1 - is_in], 0, 1.0 / hyper.slope_sd**2, slope[column])
-        if _try_part(state, surface, -log_odds if is_in else log_odds):
+        reorder(state.rows.standard[column], state.predictors.order, features[1 - is_in, 1])
+        add_feature(fits[1 - is_in], 1, 1.0 / hyper.slope_sd**2, slope[column])
+        if try_part(state, surface, -log_odds if is_in else log_odds):
             slope[column] = 0.0 if is_in else fits[1].values[0]
             included = others + 1 - is_in
 
 
-@inlined
+@kernel
 def _update_slopes(state: State, surface: int) -> None:
     """Redraw the intercept with the included slopes, in random blocks if there are many."""
-    hyper, slope, _ = state.base[surface]
+    hyper, slope = state.base[surface].hyper, state.base[surface].slope
     features, fits, columns = state.candidates.features, state.candidates.fits, state.expansion.columns
     included = 0
     for column in range(len(slope)):
@@ -143,18 +152,16 @@ def _update_slopes(state: State, surface: int) -> None:
         for slot in range(2):
             fits[slot].count = 0
             for a in range(len(block)):
-                reorder(state.rows.standard[block[a]], state.predictors.order, features[slot, a])
-                add_feature(fits[slot], a, 1.0 / hyper.slope_sd**2, slope[block[a]])
-            for i in range(0, features.shape[2], WIDTH):
-                store(features, (slot, len(block), i), repeat(1.0))
-            add_feature(fits[slot], len(block), 1.0 / hyper.intercept_sd**2, hyper.intercept - hyper.intercept_mean)
-        if _try_part(state, surface, 0.0):
+                reorder(state.rows.standard[block[a]], state.predictors.order, features[slot, a + 1])
+                add_feature(fits[slot], a + 1, 1.0 / hyper.slope_sd**2, slope[block[a]])
+            add_feature(fits[slot], _ROOT, 1.0 / hyper.intercept_sd**2, hyper.intercept - hyper.intercept_mean)
+        if try_part(state, surface, 0.0):
             for a in range(len(block)):
                 slope[block[a]] = fits[1].values[a]
             hyper.intercept = hyper.intercept_mean + fits[1].values[len(block)]
 
 
-@inlined
+@kernel
 def _update_shape(state: State) -> None:
     """Random walks on the log tail weight and on the skew, by turns."""
     rng, model, scalars = state.rng, state.model, state.scalars
@@ -167,8 +174,8 @@ def _update_shape(state: State) -> None:
     else:
         scalars.skew += step
         log_ratio = -step * (skew + step / 2) / model.skew_sd**2
-    propose_shift(state.rows, state.expansion, 0, 0.0, state.rows.present)
-    if accepts(rng, log_ratio + expand(model, scalars, state.rows, state.expansion)):
-        adopt(state.rows, state.expansion)
+    propose_shift(state, 0, 0.0, state.rows.present)
+    if accepts(rng, log_ratio + expand(state)):
+        adopt(state)
     else:
         scalars.tail, scalars.skew = tail, skew

@@ -7,7 +7,7 @@ import numpy as np
 from sbart_dist.sampler.elementary import SQRT2, TURN, cos_turns
 from sbart_dist.sampler.jit import inlined, kernel
 from sbart_dist.sampler.lanes import WIDTH, load, repeat, store
-from sbart_dist.sampler.random import Random, accepts, gamma, normal, random_step, uniform
+from sbart_dist.sampler.rng import Random, accepts, gamma, normal, random_step, uniform
 from sbart_dist.sampler.state import LAPLACE_SPECTRUM, NORMAL_SPECTRUM, Model, Points, Scalars, Tree
 
 _PRIOR_DRAW_SHARE = 0.2

@@ -6,10 +6,11 @@ The coefficients are minimax fits. Errors are about 1e-6: absolute for cos and l
 import math
 
 from sbart_dist.sampler.jit import inlined
-from sbart_dist.sampler.lanes import Lanes, absolute, binary_exponent, maximum, minimum, power_of_two
+from sbart_dist.sampler.lanes import Lanes, absolute, binary_exponent, copysign, maximum, minimum, power_of_two
 
 TURN = 2 * math.pi
 SQRT2 = math.sqrt(2)
+_NORMAL_PEAK = 1 / math.sqrt(TURN)
 _LOG2 = math.log(2)
 _ROUNDER = 1.5 * 2**23  # single precision keeps no fraction beside this
 
@@ -56,6 +57,21 @@ def log(x: Lanes) -> Lanes:
 
 
 @inlined
-def logistic(x: Lanes) -> Lanes:
-    """1 / (1 + exp(-x)). It stays above 1e-9, since products of smaller weights go subnormal, and slow."""
-    return 1.0 / (1.0 + exp(minimum(0.0 - x, 20.0)))
+def logistic(x: Lanes, sharpness: float) -> Lanes:
+    """1 / (1 + exp(-sharpness x)). It stays above 1e-9, since products of smaller weights go subnormal, and slow."""
+    power = minimum(maximum(x * (-sharpness / _LOG2), -30.0), 30.0)
+    whole = _nearest_whole(power)
+    f = power - whole
+    series = 1.0 + f * (0.693124193 + f * (0.240240986 + f * (0.0559064247 + f * 0.00958285303)))
+    return 1.0 / (1.0 + series * power_of_two(whole))
+
+
+@inlined
+def normal_cdf(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Phi(x), with a small relative error down to x = -11, and its derivative."""
+    bell = exp(maximum(-0.5 * x * x, -64.0))
+    t = 1.0 / (1.0 + 0.3 * absolute(x))
+    series = 0.0144496399 + t * (0.16816823 + t * (-0.0405026605 + t * -0.0110368326))
+    tail = bell * t * (0.119952945 + t * (0.115586548 + t * (0.133380434 + t * series)))
+    side = copysign(0.5, x)
+    return (side + 0.5) - 2.0 * side * tail, bell * _NORMAL_PEAK

@@ -125,7 +125,7 @@ def _add_tree(trees: Trees, draw: int, m: int, unit: np.ndarray, weights: np.nda
         elif column >= 0:
             for i in range(0, len(out), WIDTH):
                 parent = load(weights, (node, i))
-                left = parent * logistic((value - load(unit, (column, i))) * sharpness)
+                left = parent * logistic(value - load(unit, (column, i)), sharpness)
                 store(weights, (2 * node + 1, i), left)
                 store(weights, (2 * node + 2, i), parent - left)
 

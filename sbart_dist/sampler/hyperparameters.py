@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sbart_dist.sampler.jit import kernel
-from sbart_dist.sampler.random import Random, accepts, gamma, log_gamma, random_step
+from sbart_dist.sampler.rng import Random, accepts, gamma, log_gamma, random_step
 from sbart_dist.sampler.state import LEAF, Forest, Model
 
 _CONCENTRATION_STEPS = 2

@@ -11,21 +11,23 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from sbart_dist.sampler.pipeline import inner_pipeline
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NaN and infinity keep their meaning, so that a broken proposal is rejected.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": inner_pipeline()}
 
 
 def kernel(function: Function) -> Function:
     """Compile an inner routine. It may not allocate; in return it pays for no reference counting."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=False, **_INNER_OPTIONS)(function))  # else inherited
 
 
 def inlined(function: Function) -> Function:
     """Compile a small inner routine into each of its callers."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
 
 
 def entry_point(function: Function) -> Function:

@@ -134,6 +134,14 @@ total = _reduction(lambda builder, a, b: builder.fadd(a, b))
 largest = _reduction(_larger)
 
 
+def tag_memory(instruction: Any, kind: str) -> Any:
+    """Promise LLVM that accesses of different kinds never overlap, so that it may move loads out of loops."""
+    module, offset = instruction.module, ir.IntType(64)(0)
+    node = module.add_metadata([kind, module.add_metadata(["sbart-dist"]), offset])
+    instruction.set_metadata("tbaa", module.add_metadata([node, node, offset]))
+    return instruction
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array_type, index_type = signature.args[:2]
     if array_type.dtype != types.float32 or array_type.layout != "C":
@@ -163,7 +171,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Write the lanes from `array[index]` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=4)
+        tag_memory(builder.store(args[2], _address(context, builder, signature, args), align=4), "lanes")
 
     return types.void(array, index, lanes), emit
 
@@ -182,3 +190,14 @@ def look_up(_: Any, table: Any, places: Any) -> Any:
         return result
 
     return _LANES(table, places), emit
+
+
+@intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, ir.FloatType().as_pointer()))
+
+    return types.float32(array, index), emit

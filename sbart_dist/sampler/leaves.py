@@ -21,8 +21,6 @@ _RIDGE = 1.0 + 1e-6
 def weigh_leaves(tree: Tree, predictors: Predictors, precision: float, fit: Fit, weights: np.ndarray) -> None:
     """Fill in each node's weight at each row, and make the leaves the features of `fit`."""
     width = weights.shape[1]
-    for i in range(0, width, WIDTH):
-        store(weights, (0, i), repeat(1.0))
     sharpness = 1.0 / tree.bandwidth
     fit.count = 0
     for node in range(tree.size):
@@ -36,7 +34,7 @@ def weigh_leaves(tree: Tree, predictors: Predictors, precision: float, fit: Fit,
             cut = repeat(tree.value[node])
             for i in range(0, width, WIDTH):
                 parent = load(weights, (node, i))
-                left = parent * logistic((cut - load(predictors.ordered, (column, i))) * sharpness)
+                left = parent * logistic(cut - load(predictors.ordered, (column, i)), sharpness)
                 store(weights, (2 * node + 1, i), left)
                 store(weights, (2 * node + 2, i), parent - left)
 

@@ -6,7 +6,7 @@ from sbart_dist.sampler.hyperparameters import log_half_cauchy_ratio
 from sbart_dist.sampler.jit import kernel
 from sbart_dist.sampler.lanes import WIDTH, load, repeat, store, total
 from sbart_dist.sampler.leaves import add_multiple, scale_leaves
-from sbart_dist.sampler.random import accepts, gamma, normal
+from sbart_dist.sampler.rng import accepts, gamma, normal
 from sbart_dist.sampler.state import LOGIT, State
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sbart_dist.sampler.elementary import SQRT2, TURN, cos_turns, exp, log, rough_sin_turns
 from sbart_dist.sampler.jit import inlined, kernel
 from sbart_dist.sampler.lanes import WIDTH, load, maximum, minimum, repeat, store, total
-from sbart_dist.sampler.state import LOCATION, SCALE, Expansion, Model, Points, Rows, Scalars
+from sbart_dist.sampler.state import LOCATION, SCALE, Expansion, Model, Points, Rows, Scalars, State
 from sbart_dist.sampler.warp import make_warp, normal_score
 
 _COUNT, _MEAN, _SCATTER = range(3)
@@ -44,18 +44,20 @@ def gather_evidence(model: Model, trees: np.ndarray, points: Points, expansion: 
 
 
 @kernel
-def expand(model: Model, scalars: Scalars, rows: Rows, expansion: Expansion) -> float:
+def expand(state: State) -> float:
     """Fill slot 1 of the expansion at the proposed surfaces. Returns the gain in log likelihood over slot 0."""
-    if model.tilts_residual:
-        expansion.log_likelihood[1] = _expand_tilted(scalars, rows, expansion)
+    expansion = state.expansion
+    if state.model.tilts_residual:
+        expansion.log_likelihood[1] = _expand_tilted(state.scalars, state.rows, expansion)
     else:
         expansion.log_likelihood[1] = _expand_normal(expansion)
     return expansion.log_likelihood[1] - expansion.log_likelihood[0]
 
 
 @kernel
-def adopt(rows: Rows, expansion: Expansion) -> None:
+def adopt(state: State) -> None:
     """Make the proposed surfaces the current ones."""
+    rows, expansion = state.rows, state.expansion
     expansion.log_likelihood[0] = expansion.log_likelihood[1]
     for surface in range(2):
         for i in range(0, len(rows.present), WIDTH):
@@ -80,7 +82,7 @@ def _expand_normal(expansion: Expansion) -> float:
     return result
 
 
-@inlined
+@kernel
 def _expand_tilted(scalars: Scalars, rows: Rows, expansion: Expansion) -> float:
     warp, waves, result = make_warp(scalars.tail, scalars.skew), expansion.waves, 0.0
     for i in range(0, len(rows.present), WIDTH):

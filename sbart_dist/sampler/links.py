@@ -6,7 +6,7 @@ Probit and Student t use Albert and Chib's truncated Z. Logit uses Polya-Gamma p
 import math
 
 from sbart_dist.sampler.jit import inlined, kernel
-from sbart_dist.sampler.random import Random, gamma, normal, uniform
+from sbart_dist.sampler.rng import Random, gamma, normal, uniform
 from sbart_dist.sampler.state import LOGIT, PROBIT, STUDENT, Model
 
 _PG_SPLIT = 0.64  # where Devroye's two series for the Polya-Gamma density meet
@@ -57,7 +57,7 @@ def accepted_latent(rng: Random, model: Model, r: float) -> tuple[float, float]:
 @kernel
 def polya_gamma(rng: Random, r: float) -> float:
     """A PG(1, r) draw, by the alternating series method of Polson, Scott and Windle (2013)."""
-    z = min(abs(r) / 2, 40.0)
+    z = abs(r) / 2 if abs(r) < 80.0 else 40.0
     rate = math.pi**2 / 8 + z * z / 2
     root = math.sqrt(2 * _PG_SPLIT)
     right = math.pi / (2 * rate) * math.exp(-rate * _PG_SPLIT)

@@ -13,25 +13,17 @@ from sbart_dist.sampler.jit import inlined, kernel
 from sbart_dist.sampler.lanes import WIDTH, load, store
 from sbart_dist.sampler.leaves import add_multiple, combine, noise_from_values, solve, values_from_noise
 from sbart_dist.sampler.likelihood import adopt, expand
-from sbart_dist.sampler.random import Random, accepts, normal
-from sbart_dist.sampler.state import Candidates, Expansion, Fit, Model, Rows, Scalars
+from sbart_dist.sampler.rng import accepts, normal
+from sbart_dist.sampler.state import Fit, State
 
 
 @kernel
-def try_part(
-    rng: Random,
-    model: Model,
-    scalars: Scalars,
-    rows: Rows,
-    candidates: Candidates,
-    expansion: Expansion,
-    surface: int,
-    log_odds: float,
-) -> bool:
+def try_part(state: State, surface: int, log_odds: float) -> bool:
     """Try to replace the features in candidate slot 0 by those in slot 1, whose values are drawn here.
 
     `log_odds` is the log ratio of priors and proposals for that change of features.
     """
+    rng, candidates, expansion = state.rng, state.candidates, state.expansion
     features, fits, collapsed, noise = candidates.features, candidates.fits, candidates.collapsed[0], candidates.noise
     old, new = expansion.parts[0], expansion.parts[1]
     combine(fits[0], features[0], old)
@@ -45,24 +37,25 @@ def try_part(
     log_ratio = log_odds - min(forward, 0.0) + _log_prior_over_proposal(fits[1], noise)
     combine(fits[1], features[1], new)
     add_multiple(new, -1.0, old, old)
-    propose_shift(rows, expansion, surface, 1.0, old)
-    gain = expand(model, scalars, rows, expansion)
+    propose_shift(state, surface, 1.0, old)
+    gain = expand(state)
 
     _linearise(expansion.score[1, surface], expansion.curvature[1, surface], new, collapsed)
     backward = solve(fits[0], features[0], collapsed) - solve(fits[1], features[1], collapsed) - log_odds
     noise_from_values(fits[0], noise)
     log_ratio += gain + min(backward, 0.0) - _log_prior_over_proposal(fits[0], noise)
     # Far from the mode the expansion is poor and the way back unlikely, so early warm-up takes any gain.
-    if accepts(rng, log_ratio) or (gain > 0.0 and scalars.iteration < model.tilt_from):
-        adopt(rows, expansion)
+    if accepts(rng, log_ratio) or (gain > 0.0 and state.scalars.iteration < state.model.greedy_until):
+        adopt(state)
         return True
     return False
 
 
 @kernel
-def propose_shift(rows: Rows, expansion: Expansion, surface: int, factor: float, change: np.ndarray) -> None:
+def propose_shift(state: State, surface: int, factor: float, change: np.ndarray) -> None:
     for each in range(2):
-        add_multiple(rows.surfaces[each], factor if each == surface else 0.0, change, expansion.proposed[each])
+        weight = factor if each == surface else 0.0
+        add_multiple(state.rows.surfaces[each], weight, change, state.expansion.proposed[each])
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sbart_dist.sampler.random import Random
+from sbart_dist.sampler.rng import Random
 
 PROBIT, LOGIT, STUDENT = range(3)  # links
 NORMAL_SPECTRUM, STUDENT_SPECTRUM, LAPLACE_SPECTRUM = range(3)  # distributions of the frequencies
@@ -43,20 +43,22 @@ SURFACE_HYPER = np.dtype(
         ("slopes", "i8"),
     ]
 )
-SCALARS = np.dtype([("gamma", "f8"), ("rho", "f8"), ("tail", "f8"), ("skew", "f8"), ("iteration", "i8")])
+SCALARS = np.dtype([("gamma", "f8"), ("rho", "f8"), ("tail", "f8"), ("skew", "f8"), ("log_step", "f8"), ("iteration", "i8")])
 MODEL = np.dtype(
     [
-        *((name, "f8") for name in ("split_alpha", "split_beta", "tau_mean", "gamma_mean", "gamma_sd")),
+        *((name, "f8") for name in ("tau_mean", "gamma_mean", "gamma_sd")),
         *((name, "f8") for name in ("rho_shape", "rho_rate", "concentration_a", "concentration_b")),
         *((name, "f8") for name in ("tail_median", "tail_log_sd", "skew_sd", "exclusion_weight")),
         *((name, "f8") for name in ("link_df", "spectrum_df")),
+        ("split_probability", "f8", NODES),
         ("stop_probability", "f8"),  # epsilon, from the rejection penalty
         *((name, "i8") for name in ("link", "spectrum", "n_rows", "max_points")),
         ("tilts_residual", "i8"),  # whether r acts on y's normal score under the base, rather than on y
         ("walks_basis", "i8"),
+        ("hamiltonian", "i8"),  # whether the joint move of `hamiltonian` applies
         # The iterations at which the stages of warm-up begin: see `step`.
-        *((name, "i8") for name in ("scale_from", "tilt_from", "sparse_from")),
-        ("tune", "f8", 16),
+        *((name, "i8") for name in ("greedy_until", "scale_from", "tilt_from", "sparse_from", "warmup")),
+        ("tune", "f8", 20),
     ]
 )
 # A Gaussian posterior over the coefficients of a few features, such as the leaves of one tree.
@@ -71,7 +73,7 @@ FIT = np.dtype(
         ("values", "f8", MAX_LEAVES),  # the coefficients, current or drawn
     ]
 )
-STATS = np.dtype([("rejected", "i8"), ("tree_acceptance", "f8"), ("basis_acceptance", "f8")])
+STATS = np.dtype([("rejected", "i8"), ("tree_acceptance", "f8"), ("basis_acceptance", "f8"), ("joint_acceptance", "f8")])
 
 Tree: TypeAlias = Any
 Scalars: TypeAlias = Any
@@ -137,7 +139,7 @@ class Candidates(NamedTuple):
     """Scratch in two slots, which take turns at holding the current and the proposed version of a tree."""
 
     trees: np.ndarray  # (2,) of TREE
-    features: np.ndarray  # (2, NODES, width): each node's weight phi
+    features: np.ndarray  # (2, NODES, width): each node's weight phi; the root's is always 1
     fits: np.ndarray  # (2,) of FIT
     collapsed: np.ndarray  # (2, 2, width): the statistics w and u
     noise: np.ndarray  # (MAX_LEAVES,)
@@ -158,6 +160,39 @@ class Expansion(NamedTuple):
     columns: np.ndarray  # (columns,)
 
 
+class Grid(NamedTuple):
+    """A trapezoid rule over the normal score."""
+
+    score: np.ndarray  # (nodes,)
+    weight: np.ndarray  # (nodes,)
+
+
+class Marginal(NamedTuple):
+    """Scratch for the likelihood with the points integrated out, over the coordinates of `coordinates`."""
+
+    features: np.ndarray  # (width / WIDTH, most features, WIDTH)
+    owner_end: np.ndarray  # (trees + 2,): where the features of each tilt tree end, then those of the surfaces
+    offsets: np.ndarray  # (2 surfaces, width): the parts that do not move
+    first: np.ndarray  # (4,): where the features of the tilt, the location and the scale begin, and the end
+    prior_precision: np.ndarray  # (most features,)
+    coefficient: np.ndarray  # (most features,)
+    basis: np.ndarray  # (2, trees): omega times rho, and b
+    turns: np.ndarray  # (2, trees): frequency and phase in turns
+    waves: np.ndarray  # (trees, nodes): the cosines on the grid
+    sums: np.ndarray  # (3, trees + 2, WIDTH): for sixteen rows, each owner's output, cosine and score
+    heights: np.ndarray  # (nodes, WIDTH)
+    totals: np.ndarray  # (most coordinates, WIDTH): the gradient, before its lanes are added up
+    rough: Grid
+    fine: Grid
+
+
+class Trajectory(NamedTuple):
+    vectors: np.ndarray  # (4, most coordinates): position, momentum, gradient and scratch
+    cholesky: np.ndarray  # (2 surfaces, most features, most features) of the mass matrix
+    curvature: np.ndarray  # (2 surfaces, width): averaged over warm-up, in the table's own row order
+    weighted: np.ndarray  # (width,)
+
+
 class State(NamedTuple):
     model: Model
     rng: Random
@@ -170,3 +205,5 @@ class State(NamedTuple):
     drawn: Drawn
     candidates: Candidates
     expansion: Expansion
+    marginal: Marginal
+    trajectory: Trajectory

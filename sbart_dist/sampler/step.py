@@ -3,18 +3,20 @@
 import numpy as np
 
 from sbart_dist.sampler.augmentation import arrange_points, draw_points
-from sbart_dist.sampler.base import update_base
+from sbart_dist.sampler.base import refresh_rows, update_base
 from sbart_dist.sampler.basis import update_length_scale
+from sbart_dist.sampler.hamiltonian import average_curvature, move_jointly
 from sbart_dist.sampler.hyperparameters import update_leaf_scale, update_shares
-from sbart_dist.sampler.jit import entry_point, inlined
+from sbart_dist.sampler.jit import entry_point, kernel
 from sbart_dist.sampler.level import update_level_and_size
+from sbart_dist.sampler.reference import by_reference
 from sbart_dist.sampler.state import State, Stats
 from sbart_dist.sampler.tilt import update_tilt_trees
 
 _PREDICTORS_PER_SHARE_UPDATE = 100  # drawing s costs O(P), so wide tables draw it less often
 
 
-@inlined
+@kernel
 def step(state: State, stats: Stats) -> bool:
     """One iteration. False if the rejected points passed their ceiling.
 
@@ -22,6 +24,8 @@ def step(state: State, stats: Stats) -> bool:
     time to find the predictors that matter.
     """
     rng, model, scalars = state.rng, state.model, state.scalars
+    if scalars.iteration == 0:
+        refresh_rows(state)
     if not (
         draw_points(rng, model, scalars, state.tilt.trees, state.rows, state.drawn)
         and arrange_points(state.drawn, state.predictors, state.rows, state.points)
@@ -31,8 +35,7 @@ def step(state: State, stats: Stats) -> bool:
     stats.rejected = n_points - model.n_rows
 
     if scalars.iteration >= model.tilt_from:
-        for _ in range(int(model.tune[7])):
-            update_tilt_trees(state, stats)
+        update_tilt_trees(state, stats)
         update_level_and_size(state, n_points)
         update_length_scale(rng, model, scalars, state.tilt.trees)
     update_base(state)
@@ -44,6 +47,10 @@ def step(state: State, stats: Stats) -> bool:
             update_leaf_scale(rng, forest)
         if shares_due and scalars.iteration >= model.sparse_from and len(counts) and len(forest.trees):
             update_shares(rng, model, forest, state.predictors.predictor_of, counts)
+    if model.hamiltonian:
+        average_curvature(state)
+        if scalars.iteration >= model.tilt_from and scalars.iteration % int(model.tune[8]) == 0:
+            stats.joint_acceptance = move_jointly(state)
     scalars.iteration += 1
     return True
 
@@ -51,9 +58,9 @@ def step(state: State, stats: Stats) -> bool:
 @entry_point
 def run(state: State, parameters: np.ndarray, keep: np.ndarray, kept: np.ndarray, stats: np.ndarray) -> bool:
     """Run one iteration for each entry of `keep`; where it is true, copy `parameters` to the next row of `kept`."""
-    row = 0
+    row, reference = 0, by_reference(state)
     for iteration in range(len(keep)):
-        if not step(state, stats[iteration]):
+        if not step(reference, stats[iteration]):
             return False
         if keep[iteration]:
             for word in range(len(parameters)):

@@ -8,13 +8,12 @@ from sbart_dist.sampler.basis import add_term, collapse, propose_basis
 from sbart_dist.sampler.jit import kernel
 from sbart_dist.sampler.leaves import (
     combine,
-    noise_from_values,
     set_leaves,
     solve,
     values_from_noise,
     weigh_leaves,
 )
-from sbart_dist.sampler.random import accepts, normal
+from sbart_dist.sampler.rng import accepts, normal
 from sbart_dist.sampler.state import State, Stats
 from sbart_dist.sampler.trees import propose_tree
 
@@ -24,7 +23,8 @@ _SPARE = 2
 @kernel
 def update_tilt_trees(state: State, stats: Stats) -> None:
     rng, model, forest, points = state.rng, state.model, state.tilt, state.points
-    trees, features, fits, collapsed, noise, _ = state.candidates
+    trees, features, fits = state.candidates.trees, state.candidates.features, state.candidates.fits
+    collapsed, noise = state.candidates.collapsed, state.candidates.noise
     TREE_MOVES, BASIS_MOVES, RELAX = int(model.tune[0]), int(model.tune[1]), model.tune[2]
     n_trees = len(forest.trees)
     precision = n_trees / forest.hyper.sigma_mu**2
@@ -38,8 +38,6 @@ def update_tilt_trees(state: State, stats: Stats) -> None:
         add_term(points, trees[slot], output, 1.0)
         collapse(points, trees[slot].frequency, trees[slot].phase, collapsed[basis])
         log_evidence = solve(fits[slot], features[slot], collapsed[basis])
-        noise_from_values(fits[slot], noise)
-        known = fits[slot].count
 
         for _ in range(TREE_MOVES):
             other = 1 - slot
@@ -68,8 +66,7 @@ def update_tilt_trees(state: State, stats: Stats) -> None:
             solve(fit, features[slot], collapsed[basis])
 
         for a in range(fit.count):
-            kept = RELAX if a < known else 0.0
-            noise[a] = kept * noise[a] + math.sqrt(1.0 - kept * kept) * normal(rng)
+            noise[a] = normal(rng)
         values_from_noise(fit, noise)
         set_leaves(tree, fit)
         combine(fit, features[slot], output)

@@ -9,10 +9,9 @@ import math
 import numpy as np
 
 from sbart_dist.sampler.jit import inlined, kernel
-from sbart_dist.sampler.random import Random, below, normal, random_step, uniform
+from sbart_dist.sampler.rng import Random, below, normal, random_step, uniform
 from sbart_dist.sampler.state import ABSENT, LEAF, MAX_LEAVES, NODES, Model, Tree
 
-_DEPTH = np.log2(np.arange(1, NODES + 1)).astype(np.int64)
 _FIRST_DEEPEST = MAX_LEAVES - 1
 
 
@@ -83,7 +82,7 @@ def _draw_from_prior(
     for node in range(NODES):
         if node > 0 and tree.column[(node - 1) // 2] < 0:
             tree.column[node] = ABSENT
-        elif uniform(rng) < _split_probability(model, node):
+        elif uniform(rng) < model.split_probability[node]:
             _draw_rule(rng, cumulative_share, first_column, tree, node)
         else:
             tree.column[node] = LEAF
@@ -127,14 +126,9 @@ def _place_cuts(tree: Tree) -> None:
 
 
 @kernel
-def _split_probability(model: Model, node: int) -> float:
-    return 0.0 if node >= _FIRST_DEEPEST else model.split_alpha * (1.0 + _DEPTH[node]) ** -model.split_beta
-
-
-@kernel
 def _split_odds(model: Model, node: int) -> float:
     """The prior odds of a branch with two leaves against a leaf."""
-    here, child = _split_probability(model, node), _split_probability(model, 2 * node + 1)
+    here, child = model.split_probability[node], model.split_probability[2 * node + 1]
     return here * (1.0 - child) * (1.0 - child) / (1.0 - here)
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from sbart_dist.sampler.elementary import log
 from sbart_dist.sampler.jit import inlined
-from sbart_dist.sampler.lanes import Lanes, absolute, copysign, sqrt
+from sbart_dist.sampler.lanes import Lanes, absolute, copysign, maximum, minimum, sqrt
 
 LEAST_TAIL = 0.01  # lighter tails are normal for all purposes, and would cost precision
+_FAR = 1e18  # its square is still finite in single precision
 
 
 class Warp(NamedTuple):
@@ -29,7 +30,7 @@ def make_warp(tail: float, skew: float) -> Warp:
 @inlined
 def normal_score(warp: Warp, residual: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """u, du/de, and the derivative of log(du/de)."""
-    inner = residual * (warp.tail * warp.cosh) + warp.sinh
+    inner = minimum(maximum(residual * (warp.tail * warp.cosh) + warp.sinh, -_FAR), _FAR)
     root = sqrt(inner * inner + 1.0)
     score = (copysign(log(absolute(inner) + root), inner) - warp.skew) * (1.0 / warp.tail)
     slope = warp.cosh / root

@@ -69,10 +69,10 @@ def normal(rng: Random) -> float:
     return np.float64(rng.normals[rng.normals_left])
 
 
-@kernel
+@inlined
 def random_step(rng: Random, least: float, most: float) -> float:
     """A symmetric step whose scale is itself random, so that no move needs tuning."""
-    return normal(rng) * least * (most / least) ** uniform(rng)
+    return normal(rng) * least * math.exp(math.log(most / least) * uniform(rng))
 
 
 @kernel

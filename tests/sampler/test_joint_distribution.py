@@ -1,0 +1,128 @@
+"""Geweke's test of the whole step, with independent replicates.
+
+Draw parameters from the prior and data from them: the parameters are then an exact posterior draw, and stay one
+however many iterations follow. So every statistic has the same distribution before and after. The prior and the data
+come from numpy code that shares nothing with the kernels.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import rankdata
+
+from sbart_dist import InputError
+from sbart_dist.model.chain import SBARTChain
+from sbart_dist.model.encoding import Encoding
+from sbart_dist.model.interface import Schedule
+from sbart_dist.model.prior_predictive import _draw_jointly, tree_outputs
+from sbart_dist.model.settings import Settings
+from sbart_dist.sampler.state import LEAF
+
+REPLICATES = 3000
+ITERATIONS = 40
+LIMIT = 4.5  # standard errors; about 400 statistics in all, so a correct sampler fails 1 seed in 300
+
+PRIOR = {
+    "intercept_sd": 0.7,
+    "slope_sd": 0.5,
+    "log_sigma_sd": 0.4,
+    "location_sigma_mu_scale": 0.4,
+    "scale_sigma_mu_scale": 0.1,
+    "tail_log_sd": 0.6,
+    "tail_median": 0.3,
+    "rho_shape": 2.0,
+    "split_beta": 1.5,
+    "sigma_mu_scale": 1.0,
+}
+GENTLE = PRIOR | {"sigma_mu_scale": 0.15, "gamma_sd": 0.6}  # without the penalty, loops must end by themselves
+CASES = {
+    "default": {},
+    "default-no-penalty": {"rejection_penalty": 0, "prior": GENTLE},
+    "default-strong-penalty": {"rejection_penalty": 2},
+    "paper": {"base": "linear", "basis_moves": "prior"},
+    "paper-no-penalty": {"base": "linear", "basis_moves": "prior", "rejection_penalty": 0, "prior": GENTLE},
+    "logit-matern": {"link": "logit", "kernel": "matern"},
+    "t-cauchy-forest": {"link": "t", "link_df": 5, "kernel": "cauchy", "base": "forest"},
+    "t-exponential-sparse": {"link": "t", "link_df": 1.5, "kernel": "exponential", "base": "sparse_linear"},
+}
+
+
+def tiny_table():
+    rng = np.random.default_rng(0)
+    return pd.DataFrame({"a": rng.random(7), "b": rng.random(7), "c": pd.Categorical(list("uvwuvwu"))})
+
+
+def iterate_from(machine, start, y, iterations):
+    state = machine.state
+    machine.parameters[:] = start
+    state.predictors.order[:] = np.arange(len(state.predictors.order))
+    state.predictors.is_ordered[:] = False
+    state.rows.y[: len(y)] = state.rows.ordered_y[: len(y)] = y
+    with suppress(InputError):  # with no penalty, one replicate in thousands runs away; it stays where it was
+        machine.iterate(np.zeros(iterations, bool))
+    return machine.parameters[0].copy()
+
+
+def statistics(settings, sizes, parameters, X, y):
+    unit, standard = Encoding.fit(X).transform(X)
+    scalars, outputs = parameters["scalars"], tree_outputs(parameters["trees"], unit)
+    found = {name: scalars[name] for name in ("gamma", "rho", "tail", "skew")}
+    surfaces = parameters["surfaces"]["intercept"][..., None] + parameters["slope"] @ standard.T
+    for k, part in enumerate(sizes.forest_slices()):
+        if sizes.trees[k]:
+            trees, shares = parameters["trees"][:, part], parameters["cumulative_share"][:, k]
+            found |= {
+                f"sigma_mu {k}": parameters["forests"]["sigma_mu"][:, k],
+                f"concentration {k}": parameters["forests"]["concentration"][:, k],
+                f"largest share {k}": np.diff(shares, prepend=0).max(axis=1) / shares[:, -1],
+                f"leaves {k}": (trees["column"] == LEAF).sum(axis=(1, 2)),
+                f"splits on dummies {k}": (trees["column"] >= 2).sum(axis=(1, 2)),
+                f"tau {k}": trees["bandwidth"].mean(axis=1),
+                f"cut {k}": np.abs(trees["value"][:, 0, 1] - 0.5) * (trees["column"][:, 0, 1] >= 0),
+                f"size of output {k}": np.abs(outputs[:, part]).mean(axis=(1, 2)),
+            }
+            if k:
+                surfaces[:, k - 1] += outputs[:, part].sum(axis=1)
+    position = residual = (y - surfaces[:, 0]) / np.exp(np.clip(surfaces[:, 1], -80, 80))
+    if settings.base == "location_scale":
+        tail, skew = scalars["tail"][:, None], scalars["skew"][:, None]
+        position = (np.arcsinh(tail * np.cosh(skew) * residual + np.sinh(skew)) - skew) / tail
+    else:
+        position = y
+    tilt = parameters["trees"][:, : settings.n_trees]
+    basis = np.sqrt(2) * np.cos(tilt["frequency"][..., None] * position[:, None] + tilt["phase"][..., None])
+    return found | {
+        "frequency": np.abs(tilt["frequency"]).mean(axis=1),
+        "phase": np.cos(tilt["phase"]).mean(axis=1),
+        "slopes": (parameters["slope"] != 0).sum(axis=(1, 2)),
+        "size of slopes": np.abs(parameters["slope"]).sum(axis=(1, 2)),
+        "intercept": np.abs(parameters["surfaces"]["intercept"][:, 0]),
+        "log scale": surfaces[:, 1].mean(axis=1),
+        "residual": residual.mean(axis=1),
+        "size of residual": np.abs(residual).mean(axis=1),
+        "tilt at the data": (basis * outputs[:, : settings.n_trees]).sum(axis=1).mean(axis=1),
+    }
+
+
+def drifts(case, replicates=REPLICATES):
+    """For each statistic, the mean change in its rank, in standard errors."""
+    settings = Settings(**{"n_trees": 3, "base_trees": 3, "y_transform": "none", "prior": PRIOR} | case)
+    X = tiny_table()
+    machine = SBARTChain(settings, X, np.arange(7), Schedule(warmup=0), seed=1).machine
+    before, y = _draw_jointly(settings, machine.sizes, X, replicates, np.random.default_rng(2))
+    after = np.array([iterate_from(machine, *pair, ITERATIONS) for pair in zip(before, y, strict=True)])
+    assert np.mean(before["scalars"]["gamma"] != after["scalars"]["gamma"]) > 0.99
+    old, new = (statistics(settings, machine.sizes, parameters, X, y) for parameters in (before, after))
+    result = {}
+    for name in old:
+        change = np.diff(rankdata([old[name], new[name]]).reshape(2, -1), axis=0)[0]
+        if change.any():
+            result[name] = change.mean() / change.std() * np.sqrt(replicates)
+    return result
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_iterations_keep_the_joint_distribution(case):
+    assert {name: round(z, 1) for name, z in drifts(case).items() if not abs(z) < LIMIT} == {}

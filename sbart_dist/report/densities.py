@@ -63,7 +63,8 @@ def plot_quantiles(subject: Subject, replication: int | None = None, against: st
             raise NothingToPlotError("no predictor is a number that varies")
     elif against not in numeric:
         raise InputError(f"{against!r} is not a numeric predictor that varies")
-    along = np.linspace(*X[against].astype(float).quantile([0.005, 0.995]), 60)
+    start, stop = X[against].astype(float).quantile([0.005, 0.995])
+    along = np.linspace(start, stop, 60)
     rows = typical_rows(X, len(along))
     rows[against] = along
     lowest, low, median, high, highest = fit.posterior.quantiles(rows, _LEVELS).T

@@ -16,7 +16,8 @@ from sbart_dist.study.results import SettingResults, Study
 DETAILED = 6
 
 _PLOTTED = ("tv", "log_density", "coverage_90", "band_coverage", "rejected_mean", "fit_seconds")
-_TABULATED = (*_PLOTTED[:2], "crps", *_PLOTTED[2:4], "rhat_median", "ess_median", *_PLOTTED[4:])
+_WITH_ERRORS = ("tv", "log_density", "crps", "coverage_90", "band_coverage", "rejected_mean")
+_TABULATED = (*_WITH_ERRORS, "rhat_median", "ess_median", "fit_seconds")
 _MOST_TABLE_ROWS = 1000
 _MOST_FAILURES = 5
 
@@ -68,7 +69,7 @@ def _settings(study: Study) -> Section:
     metrics = [metric for metric in _TABULATED if summary[metric].notna().any()]
     rows = []
     for setting, row in zip(study.settings[:_MOST_TABLE_ROWS], summary.to_dict("records"), strict=False):
-        cells = [with_error(row[metric], row[f"{metric}_se"]) for metric in metrics]
+        cells = [with_error(row[name], row[f"{name}_se"] if name in _WITH_ERRORS else 0) for name in metrics]
         rows.append([setting.label, f"{row['replications']} of {setting.replications}", *cells])
     header = ["Setting", "Finished", *(METRICS[metric].title for metric in metrics)]
     notes = ["Means over replications, ± one Monte Carlo standard error."]

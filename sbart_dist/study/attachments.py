@@ -14,10 +14,10 @@ from sbart_dist.study.results import SettingResults, Study
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A setting's plots take about a second. They may add 5% to the time of the fits, and 3 ms to each chain.
-_SECONDS_PER_SETTING = 1.0
+# A setting's plots take about two seconds. They may add 5% to the time of the fits, and 3 ms to each chain.
+_SECONDS_PER_SETTING = 2.0
 _SHARE_OF_FITS, _SECONDS_PER_CHAIN = 0.05, 0.003
-_LEAST_PLOTTED, _MOST_PLOTTED = 4, 50
+_SMALL_STUDY, _MOST_PLOTTED = 4, 50  # settings
 
 Plots = dict[str, Callable[[], "Figure"]]
 
@@ -42,13 +42,14 @@ def write_attachments(study: Study, setting: SettingResults | None, folder: Path
 
 @lru_cache(maxsize=1)
 def _plotted_settings(study: Study) -> set[str]:
-    """As many as the study can afford, spread over it."""
+    """All of a small study's; otherwise as many as it can afford, spread over it."""
     from sbart_dist.model.posterior import evenly_spaced
 
     finished = [setting for setting in study.settings if setting.scores]
     chains = sum(len(setting.scores) * setting.chains for setting in finished)
     seconds = _SHARE_OF_FITS * study.metrics.fit_seconds.sum() + _SECONDS_PER_CHAIN * chains
-    count = min(max(int(seconds / _SECONDS_PER_SETTING), _LEAST_PLOTTED), _MOST_PLOTTED)
+    least = _SMALL_STUDY if len(finished) <= _SMALL_STUDY else 1
+    count = min(max(int(seconds / _SECONDS_PER_SETTING), least), _MOST_PLOTTED)
     return {finished[at].name for at in evenly_spaced(len(finished), count)}
 
 

@@ -83,10 +83,16 @@ def test_calibration_pools_the_replications(simulated):
     assert heights[:5].sum() / 10 == pytest.approx(np.mean(pit < 0.5))
 
 
-def test_the_predictor_that_matters_comes_first(fitted, table):
+def test_importance_is_ranked_as_the_estimator_ranks_it(fitted):
     [axes] = report.plot_importance(fitted).axes
-    assert axes.get_yticklabels()[0].get_text() == plain(table.columns[1])
-    [axes] = report.plot_quantiles(fitted).axes
+    shares = pd.Series(fitted.feature_importances_, fitted.feature_names_in_).sort_values(ascending=False)
+    assert [label.get_text() for label in axes.get_yticklabels()] == list(map(plain, shares.index))
+    lengths = np.sum([bars.datavalues for bars in axes.containers], axis=0)
+    np.testing.assert_allclose(lengths / lengths.sum(), shares)
+
+
+def test_the_median_follows_the_true_line(fitted, table):
+    [axes] = report.plot_quantiles(fitted, against=table.columns[1]).axes
     along, median = axes.lines[1].get_data()
     np.testing.assert_allclose(median, 3 * along, atol=0.5)
 

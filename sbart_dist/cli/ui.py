@@ -33,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
     except (OSError, OverflowError) as error:
         raise InputError(f"cannot serve on port {args.port} ({error}); choose another with --port") from None
 
-    print(f"Serving {redact(uri)} at http://{_LOOPBACK}:{args.port} (Ctrl-C stops it)", flush=True)
+    print(f"Serving {redact(uri)} at http://{_LOOPBACK}:{args.port} (Ctrl-C stops it).")
+    print('Click "Model training" at the top left of the page to see the runs.', flush=True)
     defaults = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     # In the environment, unlike on the command line, other users cannot read the URI's password.
     environment = defaults | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": uri}

@@ -39,6 +39,7 @@ def empty_database(tmp_path_factory):
 
 
 @pytest.fixture
-def database(empty_database, tmp_path):
+def database(empty_database, tmp_path, monkeypatch):
     """The URI of the working folder's own MLflow database; copying one is quicker than creating it."""
+    monkeypatch.setattr("sbart_dist.study.attachments._MOST_PLOTTED", 0)  # figures take seconds each
     return f"sqlite:///{shutil.copy(empty_database, tmp_path)}"

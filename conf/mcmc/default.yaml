@@ -1,5 +1,5 @@
 # A chain runs warmup + draws * thin iterations.
 chains: 4
-warmup: 1000
-draws: 500
-thin: 4
+warmup: 1500
+draws: 1000
+thin: 8

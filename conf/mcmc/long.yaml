@@ -1,5 +1,5 @@
 # For when the default chains disagree.
 chains: 4
-warmup: 4000
+warmup: 5000
 draws: 1000
-thin: 8
+thin: 30

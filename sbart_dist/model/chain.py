@@ -21,7 +21,9 @@ from sbart_dist.model.settings import Settings
 class SBARTChain:
     """Implements `interface.Chain`."""
 
-    def __init__(self, settings: Settings, X: pd.DataFrame, y: np.ndarray, schedule: Schedule, seed: int) -> None:
+    def __init__(
+        self, settings: Settings, X: pd.DataFrame, y: np.ndarray, schedule: Schedule, seed: int
+    ) -> None:
         if len(X) != len(y):
             raise InputError(f"there are {len(X)} rows of predictors but {len(y)} values of y")
         if settings.max_points is not None and settings.max_points < len(y):
@@ -47,7 +49,9 @@ class SBARTChain:
         }
         left_out = () if settings.base == "location_scale" else LOCATION_SCALE_ONLY
         self.dims = {name: dims for name, dims in DIMS.items() if name not in left_out}
-        forests = {name: count for name, count in zip(FORESTS, self.machine.sizes.trees, strict=True) if count}
+        forests = {
+            name: count for name, count in zip(FORESTS, self.machine.sizes.trees, strict=True) if count
+        }
         self.coords: dict[str, list[Any]] = {
             "forest": list(forests),
             "tree": [f"{name}_{m}" for name, count in forests.items() for m in range(count)],

@@ -27,9 +27,9 @@ class Estimator(Protocol):
 class Schedule:
     """The length of one chain. `draws` counts the kept draws."""
 
-    warmup: int = 1000
-    draws: int = 500
-    thin: int = 4
+    warmup: int = 1500
+    draws: int = 1000
+    thin: int = 8
 
     def __post_init__(self) -> None:
         for name, least in (("warmup", 0), ("draws", 1), ("thin", 1)):

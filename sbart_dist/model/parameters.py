@@ -1,6 +1,5 @@
 """Translates between settings and stored draws on one side, and the sampler's records on the other."""
 
-import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +45,7 @@ _SLOPES = {
     "forest": (s.NO_SLOPES, s.NO_SLOPES),
 }
 _HAMILTONIAN = ("location_scale", "probit", "squared_exponential", "random_walk")
+OFF = 1e-6  # a prior scale for a forest that switches it off
 FLAT = 1e6  # a prior sd that no standardised data can tell from infinity
 
 
@@ -64,8 +64,18 @@ def forest_sizes(settings: Settings) -> tuple[int, int, int]:
 def surface_priors(settings: Settings) -> tuple[SurfacePrior, SurfacePrior]:
     prior, flat, slopes = settings.prior, settings.base == "linear", _SLOPES[settings.base]
     return (
-        SurfacePrior(0.0, prior.intercept_sd or (FLAT if flat else 1.0), prior.slope_sd or (FLAT if flat else 0.5), slopes[0]),
-        SurfacePrior(prior.log_sigma_mean, prior.log_sigma_sd or (FLAT if flat else 1.5), prior.scale_slope_sd, slopes[1]),
+        SurfacePrior(
+            0.0,
+            prior.intercept_sd or (FLAT if flat else 1.0),
+            prior.slope_sd or (FLAT if flat else 0.5),
+            slopes[0],
+        ),
+        SurfacePrior(
+            prior.log_sigma_mean,
+            prior.log_sigma_sd or (FLAT if flat else 1.5),
+            prior.scale_slope_sd,
+            slopes[1],
+        ),
     )
 
 
@@ -87,7 +97,7 @@ def split_probabilities(settings: Settings) -> np.ndarray:
 
 def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: int) -> s.Model:
     model = np.zeros(1, s.MODEL)[0]
-    values = {name: value for name, value in settings.prior if name in s.MODEL.fields} | {
+    values = {name: value for name, value in settings.prior if name in model.dtype.names} | {
         "exclusion_weight": exclusion_weight(settings, columns),
         "split_probability": split_probabilities(settings),
         "link": _LINKS[settings.link],
@@ -101,17 +111,14 @@ def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: i
         "walks_basis": settings.basis_moves == "random_walk",
         "hamiltonian": (settings.base, settings.link, settings.kernel, settings.basis_moves) == _HAMILTONIAN,
         "warmup": schedule.warmup,
-        "greedy_until": schedule.warmup // 10,
-        "scale_from": schedule.warmup // 10,
-        "tilt_from": schedule.warmup // 5,
+        "greedy_for": schedule.warmup // 10,
+        # With no forests, an early scale would settle on what the tilt describes better, and be slow to let go.
+        "scale_from": schedule.warmup // (2 if sigma_mu_scales(settings)[1] <= OFF else 14),
+        "tilt_from": schedule.warmup // 7,
         "sparse_from": schedule.warmup * 2 // 5,
     }
     for name, value in values.items():
         model[name] = value
-    tune = dict(tree=5, basis=1, relax=0, reach=0.5, px=1, base=1.0, toggles=3, sweeps=1, every=8, steps=16, Q=24, lim=4.5, mxi=3, mb=1, mbase=1, acc=0.75, ms=1, tf=0.15, t18=0, t19=0)
-    tune |= eval("dict(" + os.environ.get("TUNE", "") + ")")
-    model["tilt_from"] = schedule.warmup * tune["tf"]; model["scale_from"] = model["tilt_from"] // 2
-    model["tune"] = list(tune.values())
     return model
 
 
@@ -119,7 +126,9 @@ def starting_parameters(settings: Settings, sizes: Sizes, seed: int) -> np.ndarr
     """One record (as an array of length 1) holding the base model alone: every tree is a single leaf of 0."""
     rng, prior = np.random.default_rng(seed), settings.prior
     parameters = np.zeros(1, sizes.parameter_dtype())
-    scalars, trees, forests, surfaces = (parameters[name][0:1] for name in ("scalars", "trees", "forests", "surfaces"))
+    scalars, trees, forests, surfaces = (
+        parameters[name][0:1] for name in ("scalars", "trees", "forests", "surfaces")
+    )
     scalars["gamma"], scalars["rho"] = prior.gamma_mean, np.sqrt(prior.rho_shape / prior.rho_rate)
     scalars["tail"] = LEAST_TAIL + prior.tail_median
     trees["column"] = [s.LEAF] + [s.ABSENT] * (s.NODES - 1)
@@ -140,7 +149,11 @@ def starting_parameters(settings: Settings, sizes: Sizes, seed: int) -> np.ndarr
 
 def as_draws(parameters: np.ndarray, sizes: Sizes) -> dict[str, Any]:
     """The variables of `DIMS` from an array of parameter records, over the predictors and columns in use."""
-    scalars, trees, intercepts = parameters["scalars"], parameters["trees"], parameters["surfaces"]["intercept"]
+    scalars, trees, intercepts = (
+        parameters["scalars"],
+        parameters["trees"],
+        parameters["surfaces"]["intercept"],
+    )
     present = np.flatnonzero(sizes.trees)
     cumulative = parameters["cumulative_share"][:, present]
     draws = {

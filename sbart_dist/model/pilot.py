@@ -1,22 +1,25 @@
-"""Decides from the training data whether the base model's forests start out flexible or shrunk to nothing.
+"""Decides from the training data whether the base model's forests are flexible or switched off.
 
 A mild bend in the mean can be described by the base's forests or by the tilt. With both free, chains settle on
 different descriptions, and the estimates are worse. So the forests are flexible only where the tilt would struggle:
-where they fit far better than a linear term. Otherwise their heavy-tailed prior is scaled down a hundredfold.
+where they fit much better than a linear term. Otherwise they are scaled down to nothing.
 """
 
 import numpy as np
 
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.machine import Machine, Problem
+from sbart_dist.model.parameters import OFF
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.settings import Settings
 
 _ROWS = 1500
 _ITERATIONS = 400
 _BLOCK = 10
-_LEAST_GAIN = 0.2  # in log likelihood per row: what a bend of 0.7 times the noise's sd is worth
-_SHRUNK = 0.01
+# Gains in log likelihood. Per row, the pilot's own optimism sets the lower limit; the upper one is the worth of a
+# bend of 0.7 times the noise's sd, past which the tilt needs many rejected points.
+_LEAST_TOTAL_GAIN = 100.0
+_LEAST_GAINS = (0.04, 0.2)
 
 
 def choose_base_prior(settings: Settings, problem: Problem, schedule: Schedule) -> tuple[Settings, list[str]]:
@@ -27,15 +30,19 @@ def choose_base_prior(settings: Settings, problem: Problem, schedule: Schedule) 
     rows = evenly_spaced(len(problem.y), _ROWS)
     sample = Problem(problem.y[rows], problem.unit[rows], problem.standard[rows], problem.predictor_of)
     iterations = int(np.clip(schedule.warmup, 2 * _BLOCK, _ITERATIONS))
-    shrunk = _with_scales(settings, _SHRUNK)
-    linear = _with_scales(settings, 1e-9).model_copy(update={"base_trees": 1})
-    if _base_fit(settings, sample, iterations) - _base_fit(linear, sample, iterations) > _LEAST_GAIN:
-        return settings, ["The mean or spread of y is far from linear, so the base model's forests are flexible."]
-    return shrunk, ["The mean and spread of y are nearly linear, so the base model's forests are shrunk."]
+    linear = _with_scales(settings, OFF)
+    gain = _base_fit(settings, sample, iterations) - _base_fit(linear, sample, iterations)
+    if gain > np.clip(_LEAST_TOTAL_GAIN / len(problem.y), *_LEAST_GAINS):
+        return settings, [
+            "The mean or spread of y is far from linear, so the base model's forests are flexible."
+        ]
+    return linear, ["The mean and spread of y are nearly linear, so the base model's forests are off."]
 
 
 def _with_scales(settings: Settings, scale: float) -> Settings:
-    prior = settings.prior.model_copy(update={"location_sigma_mu_scale": scale, "scale_sigma_mu_scale": scale})
+    prior = settings.prior.model_copy(
+        update={"location_sigma_mu_scale": scale, "scale_sigma_mu_scale": scale}
+    )
     return settings.model_copy(update={"prior": prior})
 
 
@@ -43,7 +50,7 @@ def _base_fit(settings: Settings, problem: Problem, iterations: int) -> float:
     """The base model's posterior mean log likelihood per row, with no tilt."""
     untilted = settings.model_copy(update={"n_trees": 1, "link": "probit", "max_points": None})
     machine = Machine(untilted, problem, Schedule(warmup=iterations), seed=0)
-    machine.state.model["tilt_from"] = iterations
+    machine.state.model["tilt_from"], machine.state.model["scale_from"] = iterations, iterations // 10
     machine.iterate(np.zeros(iterations // 2, bool))
     fits = []
     for _ in range(iterations // 2 // _BLOCK):

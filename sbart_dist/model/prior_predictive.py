@@ -32,7 +32,9 @@ class PriorSample(NamedTuple):
     draws: dict[str, np.ndarray]  # the parameters, as a chain would store them
 
 
-def prior_density_draws(X: pd.DataFrame, grid: ArrayLike, draws: int, seed: int, **settings: Any) -> np.ndarray:
+def prior_density_draws(
+    X: pd.DataFrame, grid: ArrayLike, draws: int, seed: int, **settings: Any
+) -> np.ndarray:
     """Prior draws of f(y | x), for y on the standardised scale: (draws, rows, grid)."""
     return sample_prior(X, draws, seed, **settings).posterior.density_draws(X, grid)
 
@@ -74,7 +76,9 @@ def _draw_parameters(
     parameters = np.repeat(starting_parameters(settings, sizes, seed=0), draws)
     scalars, forests, surfaces = parameters["scalars"], parameters["forests"], parameters["surfaces"]
     if (surfaces["intercept_sd"] == FLAT).any() or (surfaces["slope_sd"] == FLAT).any():
-        raise InputError("a flat prior has no draws: set prior.intercept_sd, prior.slope_sd and prior.log_sigma_sd")
+        raise InputError(
+            "a flat prior has no draws: set prior.intercept_sd, prior.slope_sd and prior.log_sigma_sd"
+        )
     scalars["gamma"] = rng.normal(prior.gamma_mean, prior.gamma_sd, draws)
     scalars["rho"] = np.sqrt(rng.gamma(prior.rho_shape, 1 / prior.rho_rate, draws))
     scalars["tail"] = LEAST_TAIL + rng.lognormal(np.log(prior.tail_median), prior.tail_log_sd, draws)
@@ -86,19 +90,32 @@ def _draw_parameters(
         [rng.beta(1, exclusion_weight(settings, sizes.columns), surfaces.shape), 1.0],
     )
     shape = parameters["slope"].shape
-    parameters["slope"] = rng.normal(0, surfaces["slope_sd"][..., None], shape) * (rng.random(shape) < inclusion[..., None])
+    parameters["slope"] = rng.normal(0, surfaces["slope_sd"][..., None], shape) * (
+        rng.random(shape) < inclusion[..., None]
+    )
 
     forests["sigma_mu"] = forests["sigma_mu_scale"] * np.abs(rng.standard_cauchy(forests.shape))
-    each = rng.gamma(prior.concentration_a, size=forests.shape) / rng.gamma(prior.concentration_b, size=forests.shape)
+    each = rng.gamma(prior.concentration_a, size=forests.shape) / rng.gamma(
+        prior.concentration_b, size=forests.shape
+    )
     forests["concentration"] = each * max(sizes.predictors, 1)
     if sizes.predictors:
         shape = parameters["cumulative_share"].shape
-        log_gammas = np.log(rng.gamma(each[..., None] + 1, size=shape)) + np.log(rng.random(shape)) / each[..., None]
+        log_gammas = (
+            np.log(rng.gamma(each[..., None] + 1, size=shape)) + np.log(rng.random(shape)) / each[..., None]
+        )
         parameters["cumulative_share"] = softmax(log_gammas, axis=-1).cumsum(axis=-1)
     for k, part in enumerate(sizes.forest_slices()):
         if sizes.trees[k]:
             leaf_sd = forests["sigma_mu"][:, k, None] / np.sqrt(sizes.trees[k])
-            _grow(settings, parameters["trees"][:, part], parameters["cumulative_share"][:, k], predictor_of, leaf_sd, rng)
+            _grow(
+                settings,
+                parameters["trees"][:, part],
+                parameters["cumulative_share"][:, k],
+                predictor_of,
+                leaf_sd,
+                rng,
+            )
     tilt = parameters["trees"][:, : settings.n_trees]
     tilt["frequency"] = draw_frequencies(settings, tilt.shape, rng) / scalars["rho"][:, None]
     tilt["phase"] = rng.uniform(0, 2 * np.pi, tilt.shape)
@@ -139,7 +156,9 @@ def _grow(
             cut = np.where(column[..., parent] == chosen, value[..., parent], np.nan)
             low, high = (np.fmax(low, cut), high) if is_right else (low, np.fmin(high, cut))
             child = parent
-        value[..., node] = np.where(splits, low + (high - low) * trees["position"][..., node], rng.normal(0, leaf_sd, shape))
+        value[..., node] = np.where(
+            splits, low + (high - low) * trees["position"][..., node], rng.normal(0, leaf_sd, shape)
+        )
         trees["size"][exists] = node + 1
 
 
@@ -167,7 +186,9 @@ def _draw_outcomes(
     scalars, tilt = parameters["scalars"], parameters["trees"][:, : settings.n_trees]
     outputs = tree_outputs(parameters["trees"], unit)
     surfaces = parameters["surfaces"]["intercept"][..., None] + parameters["slope"] @ standard.T
-    location, log_scale = (surfaces[:, k] + outputs[:, part].sum(axis=1) for k, part in enumerate(sizes.forest_slices()[1:]))
+    location, log_scale = (
+        surfaces[:, k] + outputs[:, part].sum(axis=1) for k, part in enumerate(sizes.forest_slices()[1:])
+    )
     scale = np.exp(np.clip(log_scale, -80, 80))
     y = np.full(location.shape, np.nan)
     draw, row = np.indices(y.shape).reshape(2, -1)

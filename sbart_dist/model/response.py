@@ -54,7 +54,9 @@ class Response:
         return t if self.upper is None else self.upper - np.exp(-safe)
 
 
-def prepare_response(y: np.ndarray, unit: np.ndarray, settings: Settings) -> tuple[Response, np.ndarray, list[str]]:
+def prepare_response(
+    y: np.ndarray, unit: np.ndarray, settings: Settings
+) -> tuple[Response, np.ndarray, list[str]]:
     """The map, the standardised training values, and notes on what was chosen."""
     if not np.isfinite(y).all() or len(y) < 2 or y.min() == y.max():
         raise InputError("y must be finite and hold at least two different values")

@@ -27,7 +27,9 @@ class _Rows(NamedTuple):
 
 
 class SBARTPosterior(Posterior):
-    def __init__(self, settings: Settings, context: Mapping[str, Any], draws: Mapping[str, np.ndarray]) -> None:
+    def __init__(
+        self, settings: Settings, context: Mapping[str, Any], draws: Mapping[str, np.ndarray]
+    ) -> None:
         self._encoding = Encoding.from_dict(context["encoding"])
         self._response = Response(**context["response"])
         low, high = context["y_range"]
@@ -39,12 +41,16 @@ class SBARTPosterior(Posterior):
 
         columns = len(self._encoding.columns)
         self._forests = Sizes(forest_sizes(settings), 0, columns).forest_slices()
-        self._trees = evaluation.Trees(variable("split_column", np.int32), variable("node_value"), variable("tau"))
+        self._trees = evaluation.Trees(
+            variable("split_column", np.int32), variable("node_value"), variable("tau")
+        )
         _check_trees(self._trees, self._forests[-1].stop, columns)
         self._intercepts = np.stack([variable("intercept"), np.log(variable("sigma"))])
         tilts_residual = settings.base == "location_scale"
         slopes = variable("coefficient")[:, :columns]
-        self._slopes = np.stack([slopes, variable("scale_coefficient")[:, :columns] if tilts_residual else 0 * slopes])
+        self._slopes = np.stack(
+            [slopes, variable("scale_coefficient")[:, :columns] if tilts_residual else 0 * slopes]
+        )
         frequency, phase = (variable(name)[:, : settings.n_trees] for name in ("frequency", "phase"))
         self._tilts = evaluation.Tilts(
             gamma=variable("gamma", np.float64),
@@ -68,13 +74,16 @@ class SBARTPosterior(Posterior):
             columns = self._trees.column[:, forest]
             if columns.shape[1]:
                 uses[f"{name}_splits"] = np.zeros((self.n_draws, len(predictors)))
-                np.add.at(uses[f"{name}_splits"], (np.nonzero(columns >= 0)[0], owner[columns[columns >= 0]]), 1)
+                np.add.at(
+                    uses[f"{name}_splits"], (np.nonzero(columns >= 0)[0], owner[columns[columns >= 0]]), 1
+                )
         uses["slopes"] = np.zeros((self.n_draws, len(predictors)))
         _, draw, column = np.nonzero(self._slopes)
         np.add.at(uses["slopes"], (draw, owner[column]), 1)
         table = {"inclusion": np.any(list(uses.values()), axis=0), **uses}
         return pd.DataFrame(
-            {name: values.mean(axis=0) for name, values in table.items()}, pd.Index(predictors, name="predictor")
+            {name: values.mean(axis=0) for name, values in table.items()},
+            pd.Index(predictors, name="predictor"),
         )
 
     def _encode(self, X: pd.DataFrame) -> _Rows:

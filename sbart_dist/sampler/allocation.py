@@ -10,6 +10,7 @@ from sbart_dist.sampler.rng import seeded
 
 _CACHE_LINE = 64
 _TALLY_SIZE = 512
+_FINE_NODES = 96
 _MOST_SURFACE_FEATURES = 200
 
 
@@ -84,7 +85,9 @@ def allocate(
         s.Forest(parameters["trees"][part], parameters["forests"][k], parameters["cumulative_share"][k])
         for k, part in enumerate(sizes.forest_slices())
     )
-    location, scale = (s.Surface(parameters["surfaces"][k], parameters["slope"][k], forests[k]) for k in (0, 1))
+    location, scale = (
+        s.Surface(parameters["surfaces"][k], parameters["slope"][k], forests[k]) for k in (0, 1)
+    )
     return s.State(
         model=model,
         rng=seeded(seed),
@@ -144,12 +147,11 @@ def allocate(
             coefficient=np.zeros(most_features, np.float32),
             basis=np.zeros((2, n_trees)),
             turns=np.zeros((2, n_trees), np.float32),
-            waves=aligned_zeros(n_trees + 3, 96),
+            waves=aligned_zeros(n_trees + 3, _FINE_NODES),
             sums=aligned_zeros(3, n_trees + 2, WIDTH),
-            heights=aligned_zeros(96, WIDTH),
+            heights=aligned_zeros(_FINE_NODES, WIDTH),
             totals=aligned_zeros(most_coordinates, WIDTH),
-            rough=_grid(int(model["tune"][10]), model["tune"][11]),
-            fine=_grid(96, 6.5),
+            grids=(_grid(24, 4.5), _grid(48, 5.0), _grid(_FINE_NODES, 6.5)),
         ),
         trajectory=s.Trajectory(
             vectors=np.zeros((4, most_coordinates)),

@@ -36,7 +36,7 @@ def draw_points(
         if not model.tilts_residual:
             centre, spread = rows.surfaces[LOCATION, i], math.exp(rows.surfaces[SCALE, i])
         drawn.first[i] = count
-        position = np.float64(drawn.observed[i])
+        position: float = np.float64(drawn.observed[i])
         r = scalars.gamma + _tilt_at(terms, position)
         latent, precision = accepted_latent(rng, model, r)
         while True:

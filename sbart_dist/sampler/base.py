@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sbart_dist.sampler.hyperparameters import log_half_cauchy_ratio
-from sbart_dist.sampler.jit import inlined, kernel
+from sbart_dist.sampler.jit import kernel
 from sbart_dist.sampler.lanes import WIDTH, repeat, store
 from sbart_dist.sampler.leaves import (
     add_feature,
@@ -23,6 +23,7 @@ from sbart_dist.sampler.state import ALL_SLOPES, MAX_LEAVES, SCALE, SPARSE_SLOPE
 from sbart_dist.sampler.trees import propose_tree
 from sbart_dist.sampler.warp import LEAST_TAIL
 
+_TOGGLES, _COLUMNS_PER_EXTRA_TOGGLE = 3, 50
 _ROOT = 0  # the feature that is 1 everywhere
 
 
@@ -45,7 +46,7 @@ def update_base(state: State) -> None:
             _toggle_slopes(state, surface)
         if is_due:
             _update_slopes(state, surface)
-    if is_due and model.tilts_residual and scalars.iteration >= model.scale_from:
+    if is_due and model.tilts_residual:
         _update_shape(state)
 
 
@@ -65,7 +66,11 @@ def _evaluate_surfaces(state: State) -> None:
     """Compute the surfaces at the rows, into `expansion.proposed`, and their forests alone."""
     fit, features, part = state.candidates.fits[0], state.candidates.features[0], state.expansion.parts[0]
     for surface in range(2):
-        hyper, slope, forest = state.base[surface].hyper, state.base[surface].slope, state.base[surface].forest
+        hyper, slope, forest = (
+            state.base[surface].hyper,
+            state.base[surface].slope,
+            state.base[surface].forest,
+        )
         forest_sum, out = state.expansion.forests[surface], state.expansion.proposed[surface]
         for i in range(0, len(out), WIDTH):
             store(forest_sum, i, repeat(0.0))
@@ -87,11 +92,13 @@ def _update_trees(state: State, surface: int) -> None:
     trees, features, fits = state.candidates.trees, state.candidates.features, state.candidates.fits
     precision = len(forest.trees) / forest.hyper.sigma_mu**2
     # A forest that has shrunk to nothing gets less attention. These moves leave sigma_mu alone, so that is valid.
-    effort = min(max(forest.hyper.sigma_mu * math.sqrt(state.model.n_rows) / 4, 0.1), state.model.tune[5])
+    effort = min(max(forest.hyper.sigma_mu * math.sqrt(state.model.n_rows) / 4, 0.1), 1.0)
     for _ in range(math.ceil(effort * len(forest.trees))):
         m = below(state.rng, len(forest.trees))
         trees[1] = forest.trees[m]
-        log_odds = propose_tree(state.rng, state.model, forest.cumulative_share, predictors.first_column, trees[1])
+        log_odds = propose_tree(
+            state.rng, state.model, forest.cumulative_share, predictors.first_column, trees[1]
+        )
         if log_odds > -np.inf:
             weigh_leaves(forest.trees[m], predictors, precision, fits[0], features[0])
             weigh_leaves(trees[1], predictors, precision, fits[1], features[1])
@@ -123,7 +130,8 @@ def _toggle_slopes(state: State, surface: int) -> None:
     for value in slope:
         included += value != 0.0
     settling = state.scalars.iteration < state.model.tilt_from
-    for _ in range(min(len(slope), (3 + len(slope) // 50) * (4 if settling else 1))):
+    toggles = (_TOGGLES + len(slope) // _COLUMNS_PER_EXTRA_TOGGLE) * (4 if settling else 1)
+    for _ in range(min(len(slope), toggles)):
         column = below(state.rng, len(slope))
         is_in = int(slope[column] != 0.0)
         others = included - is_in
@@ -154,7 +162,9 @@ def _update_slopes(state: State, surface: int) -> None:
             for a in range(len(block)):
                 reorder(state.rows.standard[block[a]], state.predictors.order, features[slot, a + 1])
                 add_feature(fits[slot], a + 1, 1.0 / hyper.slope_sd**2, slope[block[a]])
-            add_feature(fits[slot], _ROOT, 1.0 / hyper.intercept_sd**2, hyper.intercept - hyper.intercept_mean)
+            add_feature(
+                fits[slot], _ROOT, 1.0 / hyper.intercept_sd**2, hyper.intercept - hyper.intercept_mean
+            )
         if try_part(state, surface, 0.0):
             for a in range(len(block)):
                 slope[block[a]] = fits[1].values[a]

@@ -41,13 +41,19 @@ def add_term(points: Points, tree: Tree, output: np.ndarray, sign: float) -> Non
 
 
 @kernel
-def propose_basis(rng: Random, model: Model, rho: float, tree: Tree, reach: float) -> tuple[float, float, float]:
+def propose_basis(
+    rng: Random, model: Model, rho: float, tree: Tree, reach: float
+) -> tuple[float, float, float]:
     """A frequency, a phase, and the log ratio of priors and proposals. `reach` scales the random walk."""
     if not model.walks_basis or uniform(rng) < _PRIOR_DRAW_SHARE:
         return draw_spectrum(rng, model) / rho, TURN * uniform(rng), 0.0
     scale = reach * math.exp(2.0 * uniform(rng))
     frequency, phase = tree.frequency + scale * normal(rng), (tree.phase + scale * normal(rng)) % TURN
-    return frequency, phase, _log_spectrum(model, frequency * rho) - _log_spectrum(model, tree.frequency * rho)
+    return (
+        frequency,
+        phase,
+        _log_spectrum(model, frequency * rho) - _log_spectrum(model, tree.frequency * rho),
+    )
 
 
 @kernel
@@ -84,6 +90,8 @@ def update_length_scale(rng: Random, model: Model, scalars: Scalars, trees: np.n
         old, new = scalars.rho, scalars.rho * math.exp(log_factor)
         log_ratio = 2.0 * shape * log_factor - model.rho_rate * (new * new - old * old)
         for tree in trees:
-            log_ratio += _log_spectrum(model, tree.frequency * new) - _log_spectrum(model, tree.frequency * old)
+            log_ratio += _log_spectrum(model, tree.frequency * new) - _log_spectrum(
+                model, tree.frequency * old
+            )
         if accepts(rng, log_ratio):
             scalars.rho = new

@@ -25,7 +25,7 @@ def pack(state: State, position: np.ndarray) -> bool:
     position[GAMMA], position[SKEW] = scalars.gamma, scalars.skew
     position[LOG_SIGMA_MU], position[LOG_RHO] = math.log(state.tilt.hyper.sigma_mu), math.log(scalars.rho)
     position[LOG_TAIL] = math.log(scalars.tail - LEAST_TAIL)
-    values, count = position[FIRST_COEFFICIENT:], np.int64(0)
+    values, count = position[FIRST_COEFFICIENT:], 0
     for part, forest in enumerate((state.tilt, state.base[0].forest, state.base[1].forest)):
         marginal.first[part] = count
         leaf_sd = forest.hyper.sigma_mu / math.sqrt(len(forest.trees))
@@ -65,15 +65,25 @@ def pack(state: State, position: np.ndarray) -> bool:
 @kernel
 def _stays_put(state: State, part: int) -> bool:
     """A base forest too small for the data to notice is not worth moving."""
-    return part > 0 and state.base[part - 1].forest.hyper.sigma_mu**2 * state.model.n_rows < 1.0
+    return part > 0 and state.base[part - 1].forest.hyper.sigma_mu ** 2 * state.model.n_rows < 1.0
 
 
 @kernel
 def _append(
-    marginal: Marginal, values: np.ndarray, count: int, feature: np.ndarray, owner: int, value: float, sd: float
+    marginal: Marginal,
+    values: np.ndarray,
+    count: int,
+    feature: np.ndarray,
+    owner: int,
+    value: float,
+    sd: float,
 ) -> int:
     if count < len(marginal.coefficient):
-        marginal.owner_end[owner], marginal.prior_precision[count], values[count] = count + 1, 1.0 / sd**2, value
+        marginal.owner_end[owner], marginal.prior_precision[count], values[count] = (
+            count + 1,
+            1.0 / sd**2,
+            value,
+        )
         for group in range(len(marginal.features)):
             store(marginal.features, (group, count, 0), load(feature, group * WIDTH))
     return count + 1

@@ -6,7 +6,15 @@ The coefficients are minimax fits. Errors are about 1e-6: absolute for cos and l
 import math
 
 from sbart_dist.sampler.jit import inlined
-from sbart_dist.sampler.lanes import Lanes, absolute, binary_exponent, copysign, maximum, minimum, power_of_two
+from sbart_dist.sampler.lanes import (
+    Lanes,
+    absolute,
+    binary_exponent,
+    copysign,
+    maximum,
+    minimum,
+    power_of_two,
+)
 
 TURN = 2 * math.pi
 SQRT2 = math.sqrt(2)

@@ -11,7 +11,18 @@ import numpy as np
 
 from sbart_dist.sampler.elementary import SQRT2, cos_turns, exp, log, logistic
 from sbart_dist.sampler.jit import entry_point, inlined, kernel
-from sbart_dist.sampler.lanes import WIDTH, Lanes, largest, load, look_up, maximum, minimum, repeat, store, total
+from sbart_dist.sampler.lanes import (
+    WIDTH,
+    Lanes,
+    largest,
+    load,
+    look_up,
+    maximum,
+    minimum,
+    repeat,
+    store,
+    total,
+)
 from sbart_dist.sampler.state import LEAF, NODES
 from sbart_dist.sampler.warp import make_warp, normal_score
 
@@ -113,7 +124,9 @@ def evaluate(
 
 
 @kernel
-def _add_tree(trees: Trees, draw: int, m: int, unit: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+def _add_tree(
+    trees: Trees, draw: int, m: int, unit: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> None:
     sharpness = 1.0 / trees.bandwidth[draw, m]
     for i in range(0, len(out), WIDTH):
         store(weights, (0, i), repeat(1.0))

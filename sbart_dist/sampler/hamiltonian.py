@@ -10,60 +10,82 @@ import numpy as np
 
 from sbart_dist.sampler.base import refresh_rows
 from sbart_dist.sampler.coordinates import FIRST_COEFFICIENT, LOG_RHO, LOG_SIGMA_MU, pack, unpack
-from sbart_dist.sampler.jit import inlined, kernel
-from sbart_dist.sampler.lanes import WIDTH, load, repeat, store, total
-from sbart_dist.sampler.leaves import combine, weigh_leaves
-from sbart_dist.sampler.likelihood import adopt
+from sbart_dist.sampler.jit import kernel
+from sbart_dist.sampler.lanes import WIDTH, load, repeat, total
 from sbart_dist.sampler.marginal import log_posterior
 from sbart_dist.sampler.rng import normal, uniform
-from sbart_dist.sampler.state import Marginal, Model, State, Trajectory
+from sbart_dist.sampler.state import (
+    COARSE,
+    FINE,
+    GRADIENT,
+    MEDIUM,
+    MOMENTUM,
+    POSITION,
+    WORK,
+    Marginal,
+    State,
+    Trajectory,
+)
 
 # Masses make each coordinate's fastest oscillation about as fast as that of the tilt's leaves, whose mass is 1.
-_SCALAR_MASSES = np.array([1.5, 3.0, 10.0, 2.0, 2.0])
+_SCALAR_MASSES = np.array([1.0, 2.0, 7.0, 1.5, 1.5])
 _STIFFNESS_PER_ROW = 0.25
-_STEEPEST = 9.0  # past this root mean square slope of r, the fine grid would no longer be exact
+_CURVATURE_SHARE = 0.5  # the curvature is measured given Z, which overstates it
+_LEAPS = 14
+_TARGET_ACCEPTANCE = 0.75
+# Limits on sigma_mu / rho, the prior's typical slope of r: for the coarse grid to steer, and the fine one to be exact.
+_STEEP, _STEEPEST = 4.0, 9.0
 
 
 @kernel
-def average_curvature(state: State) -> None:
-    """During warm-up, track how sharply each row pins the base, for the mass matrix."""
-    iteration, average = state.scalars.iteration, state.trajectory.curvature
-    if iteration <= state.model.warmup:
-        weight = 4.0 / (iteration + 4.0)
+def learn_geometry(state: State) -> None:
+    """During warm-up, average how sharply each row pins the base, and how steep r is."""
+    scalars, average, curvature = state.scalars, state.trajectory.curvature, state.expansion.curvature[0]
+    if scalars.iteration <= state.model.warmup:
+        weight = 4.0 / (scalars.iteration + 4.0)
+        scalars.steepness += weight * (state.tilt.hyper.sigma_mu / scalars.rho - scalars.steepness)
         for surface in range(2):
             for place, row in enumerate(state.predictors.order):
-                average[surface, row] += weight * (state.expansion.curvature[0, surface, place] - average[surface, row])
+                average[surface, row] += weight * (curvature[surface, place] - average[surface, row])
 
 
 @kernel
 def move_jointly(state: State) -> float:
     """Returns the acceptance probability. The points are stale afterwards."""
-    rng, model, scalars, marginal, trajectory = state.rng, state.model, state.scalars, state.marginal, state.trajectory
-    position, momentum, gradient = trajectory.vectors[0], trajectory.vectors[1], trajectory.vectors[2]
+    rng, model, scalars, marginal, trajectory = (
+        state.rng,
+        state.model,
+        state.scalars,
+        state.marginal,
+        state.trajectory,
+    )
+    position, momentum = trajectory.vectors[POSITION], trajectory.vectors[MOMENTUM]
     if not pack(state, position) or _too_steep(position):
         return 0.0
     stiffness = 1.0 + _STIFFNESS_PER_ROW * model.n_rows
     for surface in range(2):
-        _factor_mass(marginal, trajectory, state.predictors.order, surface, stiffness / model.tune[14])
+        _factor_mass(marginal, trajectory, state.predictors.order, surface, stiffness / _CURVATURE_SHARE)
     size = FIRST_COEFFICIENT + marginal.first[3]
-    log_ratio = -log_posterior(state, marginal.fine)
+    log_ratio = -log_posterior(state, FINE)
     for index in range(size):
         momentum[index] = normal(rng)
         log_ratio += 0.5 * momentum[index] * momentum[index]
 
     step = math.exp(scalars.log_step - uniform(rng)) / math.sqrt(stiffness)
-    steps = int(model.tune[9])
-    for leap in range(steps + 1):
-        log_posterior(state, marginal.rough)
-        kick = step / 2 if leap == 0 or leap == steps else step
-        _leap(model, marginal, trajectory, kick, step if leap < steps else 0.0)
-    log_ratio += log_posterior(state, marginal.fine)
+    for leap in range(_LEAPS + 1):
+        log_posterior(state, MEDIUM if scalars.steepness > _STEEP else COARSE)
+        kick = step / 2 if leap == 0 or leap == _LEAPS else step
+        _leap(marginal, trajectory, kick, step if leap < _LEAPS else 0.0)
+    log_ratio += log_posterior(state, FINE)
     for index in range(size):
         log_ratio -= 0.5 * momentum[index] * momentum[index]
 
-    chance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) and not _too_steep(position) else 0.0
+    is_sound = math.isfinite(log_ratio) and not _too_steep(position)
+    chance = math.exp(min(log_ratio, 0.0)) if is_sound else 0.0
     if scalars.iteration < model.warmup:
-        scalars.log_step += (chance - model.tune[15]) * 2.0 / math.sqrt(16.0 + scalars.iteration - model.tilt_from)
+        scalars.log_step += (
+            (chance - _TARGET_ACCEPTANCE) * 2.0 / math.sqrt(16.0 + scalars.iteration - model.tilt_from)
+        )
     if uniform(rng) < chance:
         unpack(state, position)
         refresh_rows(state)
@@ -99,12 +121,17 @@ def _factor_mass(
 
 
 @kernel
-def _leap(model: Model, marginal: Marginal, trajectory: Trajectory, kick: float, drift: float) -> None:
+def _leap(marginal: Marginal, trajectory: Trajectory, kick: float, drift: float) -> None:
     """Kick the momentum by the gradient, then drift. Momenta are whitened by the mass matrix."""
     vectors, offset = trajectory.vectors, FIRST_COEFFICIENT
-    position, momentum, gradient, work = vectors[0], vectors[1], vectors[2], vectors[3]
+    position, momentum, gradient, work = (
+        vectors[POSITION],
+        vectors[MOMENTUM],
+        vectors[GRADIENT],
+        vectors[WORK],
+    )
     for index in range(offset + marginal.first[1]):
-        ease = 1.0 / math.sqrt(_SCALAR_MASSES[index] * model.tune[16]) if index < offset else 1.0
+        ease = 1.0 / math.sqrt(_SCALAR_MASSES[index]) if index < offset else 1.0
         momentum[index] += kick * ease * gradient[index]
         position[index] += drift * ease * momentum[index]
     for surface in range(2):

@@ -6,13 +6,13 @@ import numpy as np
 
 from sbart_dist.sampler.jit import kernel
 from sbart_dist.sampler.rng import Random, accepts, gamma, log_gamma, random_step
-from sbart_dist.sampler.state import LEAF, Forest, Model
+from sbart_dist.sampler.state import LEAF, Forest, ForestHyper, Model
 
 _CONCENTRATION_STEPS = 2
 
 
 @kernel
-def log_half_cauchy_ratio(forest_hyper: np.record, factor: float) -> float:
+def log_half_cauchy_ratio(forest_hyper: ForestHyper, factor: float) -> float:
     """The change in sigma_mu's log prior density when it is multiplied by `factor`."""
     square = (forest_hyper.sigma_mu / forest_hyper.sigma_mu_scale) ** 2
     return math.log((1.0 + square) / (1.0 + square * factor * factor))
@@ -28,13 +28,17 @@ def update_leaf_scale(rng: Random, forest: Forest) -> None:
                 leaves += 1
                 squares += np.float64(tree.value[node]) ** 2
     if squares > 0.0:
-        factor = 1.0 / math.sqrt(gamma(rng, leaves / 2, len(forest.trees) * squares / 2)) / forest.hyper.sigma_mu
+        factor = (
+            1.0 / math.sqrt(gamma(rng, leaves / 2, len(forest.trees) * squares / 2)) / forest.hyper.sigma_mu
+        )
         if accepts(rng, log_half_cauchy_ratio(forest.hyper, factor) + math.log(factor)):
             forest.hyper.sigma_mu *= factor
 
 
 @kernel
-def update_shares(rng: Random, model: Model, forest: Forest, predictor_of: np.ndarray, counts: np.ndarray) -> None:
+def update_shares(
+    rng: Random, model: Model, forest: Forest, predictor_of: np.ndarray, counts: np.ndarray
+) -> None:
     """Update a with s integrated out, then draw s from its Dirichlet conditional."""
     n_predictors, shares = len(counts), forest.cumulative_share
     for j in range(n_predictors):

@@ -36,7 +36,9 @@ def update_level_and_size(state: State, n_points: int) -> None:
     growth = math.expm1(log_factor)
     # The step's width depends on the size, so the way back has another.
     widening = (max(size_precision, 0.0) * (1.0 + growth) ** 2 + 4.0) / (max(size_precision, 0.0) + 4.0)
-    log_ratio = 0.5 * math.log(widening) - (widening - 1.0) * log_factor**2 * (max(size_precision, 0.0) + 4.0) / 8
+    log_ratio = (
+        0.5 * math.log(widening) - (widening - 1.0) * log_factor**2 * (max(size_precision, 0.0) + 4.0) / 8
+    )
     log_ratio += growth * (size_score - 0.5 * growth * size_precision)
     if not accepts(rng, log_ratio + log_half_cauchy_ratio(hyper, 1.0 + growth) + log_factor):
         growth = 0.0
@@ -46,8 +48,10 @@ def update_level_and_size(state: State, n_points: int) -> None:
 
     # Parameter expansion: only the signs of Z are observed, so Z and r may be rescaled together.
     expansion = 1.0
-    if model.link != LOGIT and model.tune[4]:
-        squares = total(s_ee) - 2.0 * (shift * total(s_e) + growth * total(s_ef) - shift * growth * total(s_f))
+    if model.link != LOGIT:
+        squares = total(s_ee) - 2.0 * (
+            shift * total(s_e) + growth * total(s_ef) - shift * growth * total(s_f)
+        )
         squares += shift * shift * total(s_1) + growth * growth * total(s_ff)
         factor = math.sqrt(gamma(rng, n_points / 2 + 1.0, squares / 2))
         log_ratio = (scalars.gamma - model.gamma_mean) ** 2 - (factor * scalars.gamma - model.gamma_mean) ** 2

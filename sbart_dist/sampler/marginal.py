@@ -20,7 +20,7 @@ from sbart_dist.sampler.coordinates import (
 from sbart_dist.sampler.elementary import SQRT2, TURN, cos_turns, exp, log, normal_cdf, rough_sin_turns
 from sbart_dist.sampler.jit import inlined, kernel
 from sbart_dist.sampler.lanes import WIDTH, Lanes, item, load, repeat, store, total
-from sbart_dist.sampler.state import LOCATION, SCALE, Grid, Marginal, Model, State
+from sbart_dist.sampler.state import FINE, GRADIENT, LOCATION, POSITION, SCALE, Grid, Marginal, Model, State
 from sbart_dist.sampler.warp import LEAST_TAIL, make_warp, normal_score
 
 _OUTPUT, _COS, _SCORE = range(3)
@@ -28,11 +28,11 @@ _FLOOR = 1e-15  # keeps products from going subnormal, and slow
 
 
 @kernel
-def log_posterior(state: State, grid: Grid) -> float:
-    """At the trajectory's position. The rough grid, which only steers, also gives the trajectory its gradient."""
+def log_posterior(state: State, resolution: int) -> float:
+    """At the trajectory's position. The grids that only steer also give the trajectory its gradient."""
     model, rows, marginal = state.model, state.rows, state.marginal
-    position, gradient = state.trajectory.vectors[0], state.trajectory.vectors[2]
-    steering = len(grid.score) == len(marginal.rough.score)
+    position, gradient = state.trajectory.vectors[POSITION], state.trajectory.vectors[GRADIENT]
+    grid = marginal.grids[resolution]
     n_trees, n_features = marginal.turns.shape[1], marginal.first[3]
     offset, sums, totals = FIRST_COEFFICIENT, marginal.sums, marginal.totals
     rho, leaf_sd = math.exp(position[LOG_RHO]), math.exp(position[LOG_SIGMA_MU]) / math.sqrt(n_trees)
@@ -57,7 +57,7 @@ def log_posterior(state: State, grid: Grid) -> float:
         accepted, by_gamma, by_stretch = _acceptance(marginal, grid, position[GAMMA])
         ended = accepted * (1.0 - model.stop_probability) + model.stop_probability
         result += total((log(link / ended) + log(slope) - log_scale - 0.5 * score * score) * present)
-        if not steering:
+        if resolution == FINE:
             continue
 
         by_r, by_accepted = present * link_slope / link, present * (model.stop_probability - 1.0) / ended
@@ -67,7 +67,11 @@ def log_posterior(state: State, grid: Grid) -> float:
         _add(totals, LOG_RHO, 0.0 - by_r * r_slope * score - by_accepted * by_stretch)
         _add(totals, LOG_TAIL, by_residual * residual - by_score * score)
         inner_by_skew = residual * (warp.sinh / warp.cosh) + 1.0 / warp.tail
-        _add(totals, SKEW, by_residual * inner_by_skew - by_score / warp.tail + present * (warp.sinh / warp.cosh))
+        _add(
+            totals,
+            SKEW,
+            by_residual * inner_by_skew - by_score / warp.tail + present * (warp.sinh / warp.cosh),
+        )
         store(sums, (_SCORE, n_trees, 0), 0.0 - by_residual * inverse_scale)
         store(sums, (_SCORE, n_trees + 1, 0), 0.0 - by_residual * residual - present)
         _back_through_tilt(marginal, len(grid.score), by_r, by_accepted)
@@ -122,7 +126,10 @@ def _tilt_at_observed(marginal: Marginal, score: Lanes) -> tuple[Lanes, Lanes]:
     """r - gamma, and its derivative in the score."""
     r = r_slope = repeat(0.0)
     for m in range(marginal.turns.shape[1]):
-        turns, output = score * marginal.turns[0, m] + marginal.turns[1, m], load(marginal.sums, (_OUTPUT, m, 0))
+        turns, output = (
+            score * marginal.turns[0, m] + marginal.turns[1, m],
+            load(marginal.sums, (_OUTPUT, m, 0)),
+        )
         cos = cos_turns(turns)
         store(marginal.sums, (_COS, m, 0), cos)
         r += output * cos
@@ -194,7 +201,9 @@ def _add_prior(
 
 
 @inlined
-def _add_normal(position: np.ndarray, gradient: np.ndarray, index: int, mean: float, precision: float) -> float:
+def _add_normal(
+    position: np.ndarray, gradient: np.ndarray, index: int, mean: float, precision: float
+) -> float:
     gap = position[index] - mean
     gradient[index] -= precision * gap
     return -0.5 * precision * gap * gap

@@ -14,7 +14,7 @@ from sbart_dist.sampler.lanes import WIDTH, load, store
 from sbart_dist.sampler.leaves import add_multiple, combine, noise_from_values, solve, values_from_noise
 from sbart_dist.sampler.likelihood import adopt, expand
 from sbart_dist.sampler.rng import accepts, normal
-from sbart_dist.sampler.state import Fit, State
+from sbart_dist.sampler.state import SCALE, Fit, State
 
 
 @kernel
@@ -24,7 +24,12 @@ def try_part(state: State, surface: int, log_odds: float) -> bool:
     `log_odds` is the log ratio of priors and proposals for that change of features.
     """
     rng, candidates, expansion = state.rng, state.candidates, state.expansion
-    features, fits, collapsed, noise = candidates.features, candidates.fits, candidates.collapsed[0], candidates.noise
+    features, fits, collapsed, noise = (
+        candidates.features,
+        candidates.fits,
+        candidates.collapsed[0],
+        candidates.noise,
+    )
     old, new = expansion.parts[0], expansion.parts[1]
     combine(fits[0], features[0], old)
     _linearise(expansion.score[0, surface], expansion.curvature[0, surface], old, collapsed)
@@ -44,8 +49,9 @@ def try_part(state: State, surface: int, log_odds: float) -> bool:
     backward = solve(fits[0], features[0], collapsed) - solve(fits[1], features[1], collapsed) - log_odds
     noise_from_values(fits[0], noise)
     log_ratio += gain + min(backward, 0.0) - _log_prior_over_proposal(fits[0], noise)
-    # Far from the mode the expansion is poor and the way back unlikely, so early warm-up takes any gain.
-    if accepts(rng, log_ratio) or (gain > 0.0 and state.scalars.iteration < state.model.greedy_until):
+    # Far from the mode the expansion is poor and the way back unlikely, so a new surface takes any gain.
+    age = state.scalars.iteration - (state.model.scale_from if surface == SCALE else 0)
+    if accepts(rng, log_ratio) or (gain > 0.0 and age < state.model.greedy_for):
         adopt(state)
         return True
     return False

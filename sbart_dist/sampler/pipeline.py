@@ -1,8 +1,8 @@
 """Compiles inner routines to LLVM's intermediate form only.
 
 numba optimises and assembles every function together with all that it calls, so a routine five calls deep is
-compiled five times. Inner routines never run on their own, and leaving the work to the entry points cuts the cold
-start to a fraction. This leans on numba's internals, so versions we have not tested take the ordinary, slow road.
+compiled five times. Inner routines never run on their own, and leaving the work to the entry points shortens the cold
+start. This leans on numba's internals, so versions we have not tested take the ordinary, slow road.
 """
 
 from types import SimpleNamespace

@@ -35,7 +35,9 @@ class _ReferenceModel(models.PrimitiveModel):
 @intrinsic
 def by_reference(_: Any, value: Any) -> Any:
     """A reference that lasts as long as the calling function."""
-    return _Reference(value)(value), lambda context, builder, _, args: cgutils.alloca_once_value(builder, args[0])
+    return _Reference(value)(value), lambda context, builder, _, args: cgutils.alloca_once_value(
+        builder, args[0]
+    )
 
 
 def _member_type(member: Any) -> Any:

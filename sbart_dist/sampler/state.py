@@ -5,7 +5,7 @@ Arrays over rows have `width` entries: the N rows, then padding up to a whole nu
 receive as one pointer.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ PROBIT, LOGIT, STUDENT = range(3)  # links
 NORMAL_SPECTRUM, STUDENT_SPECTRUM, LAPLACE_SPECTRUM = range(3)  # distributions of the frequencies
 NO_SLOPES, SPARSE_SLOPES, ALL_SLOPES = range(3)  # the linear term of a base surface
 LOCATION, SCALE = range(2)  # base surfaces
+POSITION, MOMENTUM, GRADIENT, WORK = range(4)
+COARSE, MEDIUM, FINE = cast(list[int], np.arange(3))  # grids; numba would compile anew for each plain int
 
 # Trees are heaps: the children of node k are 2k + 1 and 2k + 2.
 MAX_DEPTH = 4
@@ -43,7 +45,14 @@ SURFACE_HYPER = np.dtype(
         ("slopes", "i8"),
     ]
 )
-SCALARS = np.dtype([("gamma", "f8"), ("rho", "f8"), ("tail", "f8"), ("skew", "f8"), ("log_step", "f8"), ("iteration", "i8")])
+SCALARS = np.dtype(
+    [
+        *((name, "f8") for name in ("gamma", "rho", "tail", "skew")),
+        *((name, "f8") for name in ("log_step", "steepness")),  # tuned in warm-up, for `hamiltonian`
+        ("joint_acceptance", "f8"),  # of the latest Hamiltonian move
+        ("iteration", "i8"),
+    ]
+)
 MODEL = np.dtype(
     [
         *((name, "f8") for name in ("tau_mean", "gamma_mean", "gamma_sd")),
@@ -56,9 +65,9 @@ MODEL = np.dtype(
         ("tilts_residual", "i8"),  # whether r acts on y's normal score under the base, rather than on y
         ("walks_basis", "i8"),
         ("hamiltonian", "i8"),  # whether the joint move of `hamiltonian` applies
+        ("greedy_for", "i8"),  # iterations; see `newton`
         # The iterations at which the stages of warm-up begin: see `step`.
-        *((name, "i8") for name in ("greedy_until", "scale_from", "tilt_from", "sparse_from", "warmup")),
-        ("tune", "f8", 20),
+        *((name, "i8") for name in ("scale_from", "tilt_from", "sparse_from", "warmup")),
     ]
 )
 # A Gaussian posterior over the coefficients of a few features, such as the leaves of one tree.
@@ -73,9 +82,12 @@ FIT = np.dtype(
         ("values", "f8", MAX_LEAVES),  # the coefficients, current or drawn
     ]
 )
-STATS = np.dtype([("rejected", "i8"), ("tree_acceptance", "f8"), ("basis_acceptance", "f8"), ("joint_acceptance", "f8")])
+STATS = np.dtype(
+    [("rejected", "i8"), ("tree_acceptance", "f8"), ("basis_acceptance", "f8"), ("joint_acceptance", "f8")]
+)
 
 Tree: TypeAlias = Any
+ForestHyper: TypeAlias = Any
 Scalars: TypeAlias = Any
 Model: TypeAlias = Any
 Fit: TypeAlias = Any
@@ -93,7 +105,7 @@ class Predictors(NamedTuple):
 
 class Forest(NamedTuple):
     trees: np.ndarray  # (trees,) of TREE
-    hyper: Any  # FOREST_HYPER
+    hyper: ForestHyper
     cumulative_share: np.ndarray  # (predictors,): running sums of s
 
 
@@ -171,7 +183,9 @@ class Marginal(NamedTuple):
     """Scratch for the likelihood with the points integrated out, over the coordinates of `coordinates`."""
 
     features: np.ndarray  # (width / WIDTH, most features, WIDTH)
-    owner_end: np.ndarray  # (trees + 2,): where the features of each tilt tree end, then those of the surfaces
+    owner_end: (
+        np.ndarray
+    )  # (trees + 2,): where the features of each tilt tree end, then those of the surfaces
     offsets: np.ndarray  # (2 surfaces, width): the parts that do not move
     first: np.ndarray  # (4,): where the features of the tilt, the location and the scale begin, and the end
     prior_precision: np.ndarray  # (most features,)
@@ -182,12 +196,11 @@ class Marginal(NamedTuple):
     sums: np.ndarray  # (3, trees + 2, WIDTH): for sixteen rows, each owner's output, cosine and score
     heights: np.ndarray  # (nodes, WIDTH)
     totals: np.ndarray  # (most coordinates, WIDTH): the gradient, before its lanes are added up
-    rough: Grid
-    fine: Grid
+    grids: tuple[Grid, Grid, Grid]  # COARSE and MEDIUM steer trajectories; FINE is exact, and judges them
 
 
 class Trajectory(NamedTuple):
-    vectors: np.ndarray  # (4, most coordinates): position, momentum, gradient and scratch
+    vectors: np.ndarray  # (4, most coordinates): POSITION, MOMENTUM, GRADIENT and scratch
     cholesky: np.ndarray  # (2 surfaces, most features, most features) of the mass matrix
     curvature: np.ndarray  # (2 surfaces, width): averaged over warm-up, in the table's own row order
     weighted: np.ndarray  # (width,)

@@ -5,7 +5,7 @@ import numpy as np
 from sbart_dist.sampler.augmentation import arrange_points, draw_points
 from sbart_dist.sampler.base import refresh_rows, update_base
 from sbart_dist.sampler.basis import update_length_scale
-from sbart_dist.sampler.hamiltonian import average_curvature, move_jointly
+from sbart_dist.sampler.hamiltonian import learn_geometry, move_jointly
 from sbart_dist.sampler.hyperparameters import update_leaf_scale, update_shares
 from sbart_dist.sampler.jit import entry_point, kernel
 from sbart_dist.sampler.level import update_level_and_size
@@ -13,6 +13,7 @@ from sbart_dist.sampler.reference import by_reference
 from sbart_dist.sampler.state import State, Stats
 from sbart_dist.sampler.tilt import update_tilt_trees
 
+_ITERATIONS_PER_JOINT_MOVE = 6
 _PREDICTORS_PER_SHARE_UPDATE = 100  # drawing s costs O(P), so wide tables draw it less often
 
 
@@ -48,9 +49,10 @@ def step(state: State, stats: Stats) -> bool:
         if shares_due and scalars.iteration >= model.sparse_from and len(counts) and len(forest.trees):
             update_shares(rng, model, forest, state.predictors.predictor_of, counts)
     if model.hamiltonian:
-        average_curvature(state)
-        if scalars.iteration >= model.tilt_from and scalars.iteration % int(model.tune[8]) == 0:
-            stats.joint_acceptance = move_jointly(state)
+        learn_geometry(state)
+        if scalars.iteration >= model.tilt_from and scalars.iteration % _ITERATIONS_PER_JOINT_MOVE == 0:
+            scalars.joint_acceptance = move_jointly(state)
+        stats.joint_acceptance = scalars.joint_acceptance
     scalars.iteration += 1
     return True
 

@@ -1,74 +1,86 @@
-"""Algorithm 2: one backfitting update of a tree of r, with its basis function and its leaves."""
+"""Algorithm 2: one backfitting update of each tree of r, with its basis function and its leaves."""
 
 import math
 
 import numpy as np
 
 from sbart_dist.sampler.basis import add_term, collapse, propose_basis
-from sbart_dist.sampler.jit import kernel
-from sbart_dist.sampler.leaves import (
-    combine,
-    set_leaves,
-    solve,
-    values_from_noise,
-    weigh_leaves,
-)
+from sbart_dist.sampler.jit import inlined, kernel
+from sbart_dist.sampler.leaves import combine, set_leaves, solve, values_from_noise, weigh_leaves
 from sbart_dist.sampler.rng import accepts, normal
 from sbart_dist.sampler.state import State, Stats
 from sbart_dist.sampler.trees import propose_tree
 
-_SPARE = 2
+# Once the points are collapsed a move costs O(N), so each tree gets several.
+_TREE_MOVES, _BASIS_MOVES = 5, 2
 
 
 @kernel
 def update_tilt_trees(state: State, stats: Stats) -> None:
-    rng, model, forest, points = state.rng, state.model, state.tilt, state.points
-    trees, features, fits = state.candidates.trees, state.candidates.features, state.candidates.fits
-    collapsed, noise = state.candidates.collapsed, state.candidates.noise
-    TREE_MOVES, BASIS_MOVES, RELAX = int(model.tune[0]), int(model.tune[1]), model.tune[2]
-    n_trees = len(forest.trees)
-    precision = n_trees / forest.hyper.sigma_mu**2
-    reach = model.tune[3] / math.sqrt(1.0 + (stats.rejected + model.n_rows) / precision)
-    for m in range(n_trees):
+    forest, points, candidates = state.tilt, state.points, state.candidates
+    trees, features, fits = candidates.trees, candidates.features, candidates.fits
+    precision = len(forest.trees) / forest.hyper.sigma_mu**2
+    for m in range(len(forest.trees)):
         output = state.rows.outputs[m]
-        slot = basis = 0  # which candidate tree, and which collapsed statistics, are current
-        trees[slot] = forest.trees[m]
-        weigh_leaves(trees[slot], state.predictors, precision, fits[slot], features[slot])
+        trees[0] = forest.trees[m]
+        weigh_leaves(trees[0], state.predictors, precision, fits[0], features[0])
+        combine(fits[0], features[0], output)
+        add_term(points, trees[0], output, 1.0)
+        collapse(points, trees[0].frequency, trees[0].phase, candidates.collapsed[0])
+
+        slot = _move_tree(state, precision, stats)
+        _move_basis(state, slot, precision, stats)
+
+        for a in range(fits[slot].count):
+            candidates.noise[a] = normal(state.rng)
+        values_from_noise(fits[slot], candidates.noise)
+        set_leaves(trees[slot], fits[slot])
         combine(fits[slot], features[slot], output)
-        add_term(points, trees[slot], output, 1.0)
-        collapse(points, trees[slot].frequency, trees[slot].phase, collapsed[basis])
-        log_evidence = solve(fits[slot], features[slot], collapsed[basis])
+        add_term(points, trees[slot], output, -1.0)
+        forest.trees[m] = trees[slot]
+    stats.tree_acceptance /= len(forest.trees) * _TREE_MOVES
+    stats.basis_acceptance /= len(forest.trees) * _BASIS_MOVES
 
-        for _ in range(TREE_MOVES):
-            other = 1 - slot
-            trees[other] = trees[slot]
-            log_ratio = propose_tree(
-                rng, model, forest.cumulative_share, state.predictors.first_column, trees[other]
+
+@inlined
+def _move_tree(state: State, precision: float, stats: Stats) -> int:
+    """Metropolis-Hastings on the rules and bandwidth, leaves integrated out. Returns the slot of the result."""
+    trees, features, fits = state.candidates.trees, state.candidates.features, state.candidates.fits
+    collapsed, shares = state.candidates.collapsed[0], state.tilt.cumulative_share
+    slot = 0
+    solve(fits[slot], features[slot], collapsed)
+    for _ in range(_TREE_MOVES):
+        other = 1 - slot
+        trees[other] = trees[slot]
+        log_ratio = propose_tree(state.rng, state.model, shares, state.predictors.first_column, trees[other])
+        if log_ratio > -np.inf:
+            weigh_leaves(trees[other], state.predictors, precision, fits[other], features[other])
+            log_ratio += solve(fits[other], features[other], collapsed) - fits[slot].log_evidence
+            if accepts(state.rng, log_ratio):
+                slot = other
+                stats.tree_acceptance += 1.0
+    return slot
+
+
+@inlined
+def _move_basis(state: State, slot: int, precision: float, stats: Stats) -> None:
+    """Likewise on the frequency and phase. Leaves the slot's fit solved for the result."""
+    tree, fit = state.candidates.trees[slot], state.candidates.fits[slot]
+    features, collapsed = state.candidates.features[slot], state.candidates.collapsed
+    # The more points, and the larger the leaves, the more tightly the phase is held.
+    reach = 0.5 / math.sqrt(1.0 + (stats.rejected + state.model.n_rows) / precision)
+    current, log_evidence, accepted = 0, fit.log_evidence, True
+    for _ in range(_BASIS_MOVES):
+        frequency, phase, log_ratio = propose_basis(state.rng, state.model, state.scalars.rho, tree, reach)
+        collapse(state.points, frequency, phase, collapsed[1 - current])
+        accepted = accepts(state.rng, log_ratio + solve(fit, features, collapsed[1 - current]) - log_evidence)
+        if accepted:
+            tree.frequency, tree.phase, current, log_evidence = (
+                frequency,
+                phase,
+                1 - current,
+                fit.log_evidence,
             )
-            if log_ratio > -np.inf:
-                weigh_leaves(trees[other], state.predictors, precision, fits[other], features[other])
-                proposed = solve(fits[other], features[other], collapsed[basis])
-                if accepts(rng, log_ratio + proposed - log_evidence):
-                    slot, log_evidence = other, proposed
-                    stats.tree_acceptance += 1.0 / (n_trees * TREE_MOVES)
-
-        tree, fit = trees[slot], fits[slot]
-        stale = False
-        for _ in range(BASIS_MOVES):
-            frequency, phase, log_ratio = propose_basis(rng, model, state.scalars.rho, tree, reach)
-            collapse(points, frequency, phase, collapsed[1 - basis])
-            proposed = solve(fit, features[slot], collapsed[1 - basis])
-            stale = not accepts(rng, log_ratio + proposed - log_evidence)
-            if not stale:
-                tree.frequency, tree.phase, basis, log_evidence = frequency, phase, 1 - basis, proposed
-                stats.basis_acceptance += 1.0 / (n_trees * BASIS_MOVES)
-        if stale:
-            solve(fit, features[slot], collapsed[basis])
-
-        for a in range(fit.count):
-            noise[a] = normal(rng)
-        values_from_noise(fit, noise)
-        set_leaves(tree, fit)
-        combine(fit, features[slot], output)
-        add_term(points, tree, output, -1.0)
-        forest.trees[m] = tree
+            stats.basis_acceptance += 1.0
+    if not accepted:
+        solve(fit, features, collapsed[current])

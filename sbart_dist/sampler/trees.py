@@ -5,6 +5,7 @@ on an inner rule needs no correction for its descendants: their cuts just follow
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -133,7 +134,7 @@ def _split_odds(model: Model, node: int) -> float:
 
 
 # Kinds of node; a twig is a branch with two leaves. Not plain ints, for each of which numba compiles anew.
-_LEAVES, _BRANCHES, _TWIGS = np.arange(3)
+_LEAVES, _BRANCHES, _TWIGS = cast(list[int], np.arange(3))
 
 
 @kernel

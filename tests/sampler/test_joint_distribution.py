@@ -36,7 +36,10 @@ PRIOR = {
     "split_beta": 1.5,
     "sigma_mu_scale": 1.0,
 }
-GENTLE = PRIOR | {"sigma_mu_scale": 0.15, "gamma_sd": 0.6}  # without the penalty, loops must end by themselves
+GENTLE = PRIOR | {
+    "sigma_mu_scale": 0.15,
+    "gamma_sd": 0.6,
+}  # without the penalty, loops must end by themselves
 CASES = {
     "default": {},
     "default-no-penalty": {"rejection_penalty": 0, "prior": GENTLE},

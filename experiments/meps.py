@@ -100,10 +100,10 @@ def main() -> None:
         shares = intervals(
             right, draws.split_share.sel(forest="tilt"), "splitting proportion", colour, offset
         )
-        uses = setting.posterior(0, draws=1000).importance().drop(columns="inclusion")  # type: ignore[attr-defined]
+        uses = setting.posterior(0, draws=1000).importance(setting.data(0).X)  # type: ignore[attr-defined]
         print_table(
-            f"model={name}: the tilt's splitting proportions, and mean uses in each part of the model.",
-            [row | used for row, used in zip(shares, uses.round(1).to_dict("records"), strict=True)],
+            f"model={name}: the tilt's splitting proportions, each predictor's effect and its mean uses.",
+            [row | used for row, used in zip(shares, uses.round(2).to_dict("records"), strict=True)],
         )
     panels[0].set(ylabel="density, with 95% band", ylim=(0, None))
     left.axvline(0, color="black", linewidth=0.8)

@@ -104,7 +104,7 @@ def _print_result(model: "SBARTDensity") -> None:
     shares = zip(model.feature_importances_, model.feature_names_in_, strict=True)
     ranked = sorted((pair for pair in shares if pair[0] > 0), reverse=True)
     if ranked:
-        print("\nShare of the model's splits and slopes:")
+        print("\nShare of the predictors' effect on the density:")
     for share, name in ranked[:_SHOWN_PREDICTORS]:
         print(f"  {share:6.1%}  {name}")
     if len(ranked) > _SHOWN_PREDICTORS:

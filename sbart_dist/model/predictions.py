@@ -125,14 +125,14 @@ class Predictions:
         return self._band(self._posterior().quantile_draws, self._rows(X), levels, probability)
 
     def importance(self) -> pd.DataFrame:
-        """By predictor: `inclusion`, the share of draws that use it, and its mean number of uses by part."""
-        return self._posterior().importance()
+        """By predictor: its `effect` on the density, in TV distance, and its mean number of uses by part."""
+        return self._posterior().importance(self._record.X)
 
     @property
     def feature_importances_(self) -> np.ndarray:
-        """Each predictor's share of all splits and slopes."""
-        uses = self.importance().drop(columns="inclusion").sum(axis=1).to_numpy()
-        return uses / (uses.sum() or 1.0)
+        """Each predictor's share of the sum of all effects."""
+        effects = self.importance()["effect"].to_numpy()
+        return effects / (effects.sum() or 1.0)
 
     def _rows(self, X: Any) -> pd.DataFrame:
         """X under the training names: matched by name where both have names, and else by position."""

@@ -9,7 +9,7 @@ from scipy import special
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.encoding import Encoding
-from sbart_dist.model.parameters import FORESTS, forest_sizes
+from sbart_dist.model.parameters import FORESTS, OFF, forest_sizes
 from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced
 from sbart_dist.model.response import Response
 from sbart_dist.model.settings import Settings
@@ -19,6 +19,7 @@ from sbart_dist.sampler.state import LEAF, NODES
 
 _QUANTITIES = {"density": evaluation.DENSITY, "log_density": evaluation.LOG_DENSITY, "cdf": evaluation.CDF}
 _LEAST_NODES, _MOST_NODES = 128, 4096
+_EFFECT_ROWS, _EFFECT_DRAWS = 64, 32
 
 
 class _Rows(NamedTuple):
@@ -63,28 +64,43 @@ class SBARTPosterior(Posterior):
             tilts_residual=tilts_residual,
         )
 
-    def importance(self) -> pd.DataFrame:
-        """For each predictor, the share of draws that use it at all, and its mean number of uses in each part.
+    def importance(self, X: pd.DataFrame) -> pd.DataFrame:
+        """By predictor: its `effect` on the density at rows like X, and its mean number of uses in each part.
 
-        Trees split now and then on irrelevant predictors too, so compare the counts rather than read them alone.
+        The effect is the mean TV distance that the density moves when the predictor takes another row's value.
+        Rank by that: a part that does nothing still splits on something.
         """
-        predictors, owner = self._encoding.predictors, self._encoding.predictor_of_column
-        uses = {}
+        table = {"effect": self._effects(X)} | self._uses()
+        return pd.DataFrame(table, pd.Index(self._encoding.predictors, name="predictor"))
+
+    def _effects(self, X: pd.DataFrame) -> np.ndarray:
+        X = X.iloc[evenly_spaced(len(X), _EFFECT_ROWS)]
+        rows, draws = self._encode(X), evenly_spaced(self.n_draws, _EFFECT_DRAWS)
+        y, owner = self._nodes(rows), self._encoding.predictor_of_column
+        cdf = self._evaluate(rows, y, "cdf", draws, average=True)
+        other = np.random.default_rng(0).permutation(len(X))
+        effects = np.zeros(len(self._encoding.predictors))
+        for predictor in np.unique(owner):
+            columns = owner == predictor
+            swapped = _Rows(rows.unit.copy(), rows.standard.copy())
+            swapped.unit[columns, : len(X)] = rows.unit[columns][:, other]
+            swapped.standard[:, columns] = rows.standard[:, columns][other]
+            change = self._evaluate(swapped, y, "cdf", draws, average=True) - cdf
+            effects[predictor] = np.abs(np.diff(change, prepend=0, append=0)).sum(axis=1).mean()
+        return effects
+
+    def _uses(self) -> dict[str, np.ndarray]:
+        owner, n_predictors = self._encoding.predictor_of_column, len(self._encoding.predictors)
+        used = {}
         for name, forest in zip(FORESTS, self._forests, strict=True):
-            columns = self._trees.column[:, forest]
-            if columns.shape[1]:
-                uses[f"{name}_splits"] = np.zeros((self.n_draws, len(predictors)))
-                np.add.at(
-                    uses[f"{name}_splits"], (np.nonzero(columns >= 0)[0], owner[columns[columns >= 0]]), 1
-                )
-        uses["slopes"] = np.zeros((self.n_draws, len(predictors)))
-        _, draw, column = np.nonzero(self._slopes)
-        np.add.at(uses["slopes"], (draw, owner[column]), 1)
-        table = {"inclusion": np.any(list(uses.values()), axis=0), **uses}
-        return pd.DataFrame(
-            {name: values.mean(axis=0) for name, values in table.items()},
-            pd.Index(predictors, name="predictor"),
-        )
+            columns, values = self._trees.column[:, forest], self._trees.value[:, forest]
+            if columns.size and np.median(np.abs(values[columns == LEAF])) > 100 * OFF:
+                used[f"{name}_splits"] = columns[columns >= 0]
+        used["slopes"] = np.nonzero(self._slopes)[2]
+        return {
+            name: np.bincount(owner[columns], minlength=n_predictors) / self.n_draws
+            for name, columns in used.items()
+        }
 
     def _encode(self, X: pd.DataFrame) -> _Rows:
         unit, standard = self._encoding.transform(X)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.posterior import evenly_spaced
-from sbart_dist.report.fits import Fit, ReplicationFit, Subject, fit_of, uses_of
+from sbart_dist.report.fits import Fit, ReplicationFit, Subject, effects_of, fit_of
 from sbart_dist.report.style import DATA, ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
 
 _PANELS, _MOST_PANELS = 6, 24
@@ -58,7 +58,7 @@ def plot_quantiles(subject: Subject, replication: int | None = None, against: st
     X, y = fit.data.X, fit.data.y
     numeric = [name for name in X.select_dtypes("number") if X[name].nunique() > 1]
     if against is None:
-        against = next((name for name in uses_of(fit).index if name in numeric), None)
+        against = next((name for name in effects_of(fit).index if name in numeric), None)
         if against is None:
             raise NothingToPlotError("no predictor is a number that varies")
     elif against not in numeric:

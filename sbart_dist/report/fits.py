@@ -109,9 +109,8 @@ class EstimatorFit:
         return self.posterior.cdf(self.data.X.iloc[rows], self.data.y[rows, None])[:, 0]
 
 
-def uses_of(fit: Fit) -> pd.DataFrame:
-    """Each predictor's mean number of uses in each part of the model, the most used first."""
+def effects_of(fit: Fit) -> pd.Series:
+    """Each predictor's effect on the density, the largest first."""
     if not hasattr(fit.posterior, "importance"):
         raise NothingToPlotError("this method does not measure the importance of predictors")
-    uses = fit.posterior.importance().drop(columns="inclusion", errors="ignore")
-    return uses.iloc[np.argsort(-uses.sum(axis=1).to_numpy(), kind="stable")]
+    return fit.posterior.importance(fit.data.X)["effect"].sort_values(ascending=False, kind="stable")

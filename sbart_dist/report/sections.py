@@ -78,7 +78,7 @@ def draw_fit(section: Section, fit: Fit, chains: Fit, chains_note: str = "") -> 
         lambda: plot_calibration(fit),
     )
     section.draw(
-        "Predictor importance. Irrelevant predictors get a few splits too.", lambda: plot_importance(fit)
+        "Predictor importance: how far the density moves when one is shuffled.", lambda: plot_importance(fit)
     )
     section.draw(f"Rejected points{chains_note}.", lambda: plot_rejected(chains))
     section.draw(

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from sbart_dist.report.fits import Subject, fit_of, uses_of
+from sbart_dist.report.fits import Subject, effects_of, fit_of
 from sbart_dist.report.style import COLOURS, ESTIMATE, NothingToPlotError, add_legend, label_rows, panels
 
 _BINS = 10
@@ -33,20 +33,14 @@ def plot_calibration(subject: Subject, replication: int | None = None) -> Figure
 
 
 def plot_importance(subject: Subject, replication: int | None = None) -> Figure:
-    """How often a draw uses each of the most used predictors, in each part of the model."""
-    uses = uses_of(fit_of(subject, replication))
-    if uses.empty:
+    """How far the density moves when each of the most important predictors takes another row's value."""
+    effects = effects_of(fit_of(subject, replication))
+    if effects.empty:
         raise NothingToPlotError("there is no predictor")
-    shown = uses.head(_MOST_PREDICTORS)
+    shown = effects.head(_MOST_PREDICTORS)
     figure, [axes] = panels(width=4.7, height=max(0.9 + 0.2 * len(shown), 1.8))
-    legend: dict[str, Artist] = {}
-    left = np.zeros(len(shown))
-    for (part, counts), colour in zip(shown.items(), COLOURS, strict=False):
-        bars = axes.barh(range(len(shown)), counts, left=left, color=colour, height=0.7)
-        legend[str(part).replace("_", " ")] = bars[0]
-        left = left + counts.to_numpy()
-    add_legend(figure, legend, columns=2)
+    axes.barh(range(len(shown)), shown, color=COLOURS[0], height=0.7)
     label_rows(axes, list(shown.index), width=24)
-    left_out = f" (top {len(shown)} of {len(uses):,})" if len(uses) > len(shown) else ""
-    axes.set_xlabel(f"mean uses in a draw{left_out}")
+    left_out = f" (top {len(shown)} of {len(effects):,})" if len(effects) > len(shown) else ""
+    axes.set_xlabel(f"effect, in TV distance{left_out}")
     return figure

@@ -87,9 +87,9 @@ def test_bands_are_quantiles_of_the_draws(model):
 
 
 def test_importance_is_by_the_user_s_names(model):
-    inclusion = model.importance()["inclusion"]
-    assert inclusion.index.tolist() == model.feature_names_in_.tolist() == ["dose", "group", "noise"]
-    assert inclusion["dose"] > 0.95 and inclusion["group"] > 0.95
+    effect = model.importance()["effect"]
+    assert effect.index.tolist() == model.feature_names_in_.tolist() == ["dose", "group", "noise"]
+    assert min(effect["dose"], effect["group"]) > 3 * effect["noise"]
     assert model.feature_importances_.argmin() == 2
     assert model.feature_importances_.sum() == pytest.approx(1)
 

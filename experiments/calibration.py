@@ -1,0 +1,96 @@
+"""Simulation-based calibration (Talts and others, 2018), with each replication a Dask task.
+
+    python experiments/calibration.py [--replications 400] [--scheduler ADDRESS] [--figures DIR]
+
+Parameters come from the prior and data from them. If the sampler is right, and has converged from its usual cold
+start, the true value of any quantity is equally likely to take each rank among the posterior draws.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import new_figure, parser_for, print_table, save
+from distributed import Client
+from scipy import stats
+
+from sbart_dist.model.interface import Schedule
+from sbart_dist.model.prior_predictive import sample_prior
+from sbart_dist.model.sbart import SBART
+
+ROWS, BINS = 40, 10
+SCHEDULE = Schedule(warmup=700, draws=49, thin=60)
+# The priors must be proper, and must not depend on the data. These keep y within single precision, too.
+PRIOR = {
+    "intercept_sd": 0.7,
+    "slope_sd": 0.4,
+    "log_sigma_sd": 0.4,
+    "sigma_mu_scale": 0.5,
+    "location_sigma_mu_scale": 0.1,
+    "scale_sigma_mu_scale": 0.03,
+    "tail_log_sd": 0.5,
+}
+COMMON = {"n_trees": 10, "base_trees": 4, "y_transform": "none", "prior": PRIOR}
+MODELS: dict[str, dict[str, Any]] = {
+    "default": COMMON,
+    "paper": COMMON | {"base": "linear", "basis_moves": "prior"},
+    "logit, Matérn, forest": COMMON | {"link": "logit", "kernel": "matern", "base": "forest"},
+    "t, Cauchy, sparse": COMMON | {"link": "t", "kernel": "cauchy", "base": "sparse_linear"},
+}
+PARAMETERS = ("gamma", "rho", "sigma_mu", "sigma")
+QUANTITIES = (*PARAMETERS, "F(0 | x)", "log likelihood")
+
+
+def ranks(settings: dict[str, Any], seed: int) -> list[int]:
+    X = pd.DataFrame(np.random.default_rng([seed, 1]).random((ROWS, 3)), columns=["x1", "x2", "x3"])
+    truth, model = sample_prior(X, 1, seed, **settings), SBART(**settings)
+    chain = model.start(X, truth.y[0], SCHEDULE, seed)
+    draws = chain.advance(SCHEDULE.iterations).draws
+    both = {name: np.concatenate([truth.draws[name], draws[name]]) for name in draws}
+    posterior = model.posterior(chain.context, both)
+    values = [both[name].reshape(posterior.n_draws, -1)[:, 0] for name in PARAMETERS]
+    values.append(posterior.cdf_draws(X[:1], [0.0])[:, 0, 0])
+    values.append(np.log(posterior.density_draws(X, truth.y.T) + 1e-300).sum(axis=(1, 2)))
+    ties = np.random.default_rng([seed, 2]).random(posterior.n_draws)
+    return [int(np.lexsort((ties, value)).argmin()) for value in values]
+
+
+def show(found: dict[str, np.ndarray], figures: Path | None) -> None:
+    figure, axes = new_figure(len(found), len(QUANTITIES), (10, 5.6), sharex=True, sharey=True)
+    rows = []
+    for (name, table), panels in zip(found.items(), axes, strict=True):
+        row: dict[str, object] = {"model": name}
+        for quantity, column, panel in zip(QUANTITIES, table.T, panels, strict=True):
+            counts, edges = np.histogram(column, BINS, (0, SCHEDULE.draws + 1))
+            panel.axhspan(*stats.binom.interval(0.99, len(column), 1 / BINS), color="0.88")
+            panel.stairs(counts, edges, linewidth=1.5)
+            row[quantity] = f"{stats.chisquare(counts).pvalue:.3f}"
+        panels[0].set_ylabel(name, fontsize=8)
+        rows.append(row)
+    for quantity, panel in zip(QUANTITIES, axes[0], strict=True):
+        panel.set_title(quantity)
+    figure.supxlabel("rank of the truth among the draws; grey holds 99% of a uniform's counts", fontsize=10)
+    print_table("Chi-squared p-values for uniform ranks", rows)
+    save(figure, figures, "calibration")
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--replications", type=int, default=400)
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a running Dask scheduler (default: this machine)"
+    )
+    args = parser.parse_args()
+    SBART().compile()
+    local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(args.scheduler) if args.scheduler else Client(**local) as client:
+        futures = {
+            name: client.map(ranks, [settings] * args.replications, range(args.replications))
+            for name, settings in MODELS.items()
+        }
+        show({name: np.array(client.gather(tasks)) for name, tasks in futures.items()}, args.figures)
+
+
+if __name__ == "__main__":
+    main()

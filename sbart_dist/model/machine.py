@@ -35,8 +35,8 @@ class Machine:
         if not run(self.state, words, keep, kept.view(np.uint64).reshape(len(kept), len(words)), stats):
             raise InputError(
                 f"the sampler needed more than max_points={self.state.model['max_points']:,} points, "
-                "which means that the base model is far from the data. Use base=location_scale, "
-                "or raise rejection_penalty or max_points."
+                "because the base model is far from the data, or y has spikes much narrower than its spread. "
+                "Use base=location_scale if you did not, or raise rejection_penalty or max_points."
             )
         return kept, stats
 

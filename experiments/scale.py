@@ -151,9 +151,7 @@ def main() -> None:
     parser.add_argument(
         "--chains", type=int, nargs="+", default=[1000, 10_000], help="sizes of the tiny studies"
     )
-    parser.add_argument(
-        "--replications", type=int, default=40, help="of the default chains, for the speed-up"
-    )
+    parser.add_argument("--replications", type=int, default=8, help="of the default chains, for the speed-up")
     parser.add_argument("--draws", type=int, default=25_000, help="of each long chain, for memory")
     parser.add_argument("--only", choices=["overhead", "speed-up", "memory"])
     args = parser.parse_args()

@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
 from common import print_table
@@ -68,11 +69,11 @@ def own_iteration(
 
 
 def iteration() -> None:
-    paper = {"base": "linear", "basis_moves": "prior", "y_transform": "standardize"}
+    paper: dict[str, Any] = {"base": "linear", "basis_moves": "prior", "y_transform": "standardize"}
     rows = [
         (stochtree_iteration(data), 500, *own_iteration(data), *own_iteration(data, **paper))
         for data in map(dunson, range(FILES))
-    ]  # type: ignore[arg-type]
+    ]
     means = np.mean(rows, axis=0).reshape(3, 2)
     print_table(
         "One iteration",
@@ -121,9 +122,13 @@ def mixing() -> None:
 
 
 def growth_case(n: int, p: int, n_trees: int) -> dict[str, object]:
-    warmup, timed = (1000, 1000) if n <= 500 else (400, 200) if n <= 5000 else (200, 40)
+    """Means over several data sets, because the number of rejected points differs much between them."""
+    sets, warmup, timed = (5, 1000, 1000) if n <= 500 else (5, 400, 200) if n <= 5000 else (3, 200, 80)
+    datasets = (Dunson(n=n, p=p).load(replication, seed=0) for replication in range(sets))
     with threadpool_limits(1):
-        seconds, points = own_iteration(Dunson(n=n, p=p).load(0, seed=0), warmup, timed, n_trees=n_trees)
+        seconds, points = np.mean(
+            [own_iteration(data, warmup, timed, n_trees=n_trees) for data in datasets], axis=0
+        )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return {
         "N": f"{n:,}",
@@ -132,15 +137,15 @@ def growth_case(n: int, p: int, n_trees: int) -> dict[str, object]:
         "points": f"{points:,.0f}",
         "ms": f"{1e3 * seconds:.2f}",
         "ns a point": f"{1e9 * seconds / points:.0f}",
+        "ns a row": f"{1e9 * seconds / n:,.0f}",
         "peak MB": f"{peak:.0f}",
     }
 
 
 def growth() -> None:
     cases = [(500, 20, 50), (5000, 20, 50), (50_000, 20, 50), (500, 1000, 50), (500, 20, 100), (500, 20, 200)]
-    with ProcessPoolExecutor(
-        1, get_context("forkserver"), max_tasks_per_child=1
-    ) as pool:  # for each one's own peak
+    # A new process for each case, so that the peak memory is its own.
+    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
         print_table("Growth", list(pool.map(growth_case, *zip(*cases, strict=True))))
 
 

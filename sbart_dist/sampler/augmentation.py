@@ -10,7 +10,7 @@ import numpy as np
 
 from sbart_dist.sampler.elementary import SQRT2, TURN, cos_turns, exp
 from sbart_dist.sampler.jit import inlined, kernel
-from sbart_dist.sampler.lanes import WIDTH, item, load, repeat, store, total
+from sbart_dist.sampler.lanes import WIDTH, item, load, prefetch, repeat, store, total
 from sbart_dist.sampler.leaves import reorder
 from sbart_dist.sampler.links import accepted_latent, try_proposal
 from sbart_dist.sampler.rng import Random, normal, uniform
@@ -32,6 +32,8 @@ def draw_points(
     for i in range(model.n_rows):
         for m in range(len(trees)):
             terms[2, m] = item(rows.outputs, (m, i))
+        for m in range(i % WIDTH, len(trees), WIDTH):
+            prefetch(rows.outputs, (m, i + WIDTH))
         centre, spread = 0.0, 1.0
         if not model.tilts_residual:
             centre, spread = rows.surfaces[LOCATION, i], math.exp(rows.surfaces[SCALE, i])
@@ -101,6 +103,7 @@ def arrange_points(drawn: Drawn, predictors: Predictors, rows: Rows, points: Poi
         for place in members:
             row = drawn.ranked[place]
             end = max(end, start + WIDTH * (first[row + 1] - first[row]))
+            prefetch(drawn.points, (first[drawn.ranked[min(place + WIDTH, n_rows - 1)]], 0))
         if end > len(points.position):
             return False
         points.start[group + 1] = end

@@ -30,14 +30,31 @@ def collapse(points: Points, frequency: float, phase: float, collapsed: np.ndarr
 
 
 @kernel
-def add_term(points: Points, tree: Tree, output: np.ndarray, sign: float) -> None:
-    """Add sign * B(y) g(x) to the residuals."""
+def release_term(points: Points, tree: Tree, output: np.ndarray, collapsed: np.ndarray) -> None:
+    """Add B(y) g(x) back to the residuals, and `collapse` them in the same pass."""
     rate, offset = repeat(tree.frequency / TURN), repeat(tree.phase / TURN)
     for group in range(len(points.start) - 1):
-        amplitude = load(output, group * WIDTH) * (sign * SQRT2)
+        amplitude, w, u = load(output, group * WIDTH) * SQRT2, repeat(0.0), repeat(0.0)
         for slot in range(points.start[group], points.start[group + 1], WIDTH):
             wave = cos_turns(load(points.position, slot) * rate + offset)
-            store(points.residual, slot, load(points.residual, slot) + amplitude * wave)
+            residual = load(points.residual, slot) + amplitude * wave
+            store(points.residual, slot, residual)
+            weighted = wave * load(points.precision, slot)
+            w += weighted * wave
+            u += weighted * residual
+        store(collapsed, (0, group * WIDTH), w * 2.0)
+        store(collapsed, (1, group * WIDTH), u * SQRT2)
+
+
+@kernel
+def subtract_term(points: Points, tree: Tree, output: np.ndarray) -> None:
+    """Take B(y) g(x) from the residuals."""
+    rate, offset = repeat(tree.frequency / TURN), repeat(tree.phase / TURN)
+    for group in range(len(points.start) - 1):
+        amplitude = load(output, group * WIDTH) * SQRT2
+        for slot in range(points.start[group], points.start[group + 1], WIDTH):
+            wave = cos_turns(load(points.position, slot) * rate + offset)
+            store(points.residual, slot, load(points.residual, slot) - amplitude * wave)
 
 
 @kernel

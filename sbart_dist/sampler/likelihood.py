@@ -9,7 +9,7 @@ import numpy as np
 
 from sbart_dist.sampler.elementary import SQRT2, TURN, cos_turns, exp, log, rough_sin_turns
 from sbart_dist.sampler.jit import inlined, kernel
-from sbart_dist.sampler.lanes import WIDTH, load, maximum, minimum, repeat, store, total
+from sbart_dist.sampler.lanes import WIDTH, load, maximum, minimum, prefetch, repeat, store, total
 from sbart_dist.sampler.state import LOCATION, SCALE, Expansion, Model, Points, Rows, Scalars, State
 from sbart_dist.sampler.warp import make_warp, normal_score
 
@@ -93,6 +93,7 @@ def _expand_tilted(scalars: Scalars, rows: Rows, expansion: Expansion) -> float:
         tilt = tilt_slope = repeat(0.0)
         for m in range(waves.shape[1]):
             turns, output = score * waves[0, m] + waves[1, m], load(rows.outputs, (m, i))
+            prefetch(rows.outputs, (m, i + 2 * WIDTH))  # more streams than a CPU follows by itself
             tilt += output * cos_turns(turns)
             tilt_slope += output * waves[0, m] * rough_sin_turns(turns)
         tilt_slope *= -SQRT2 * TURN

@@ -19,7 +19,7 @@ from sbart_dist.sampler.coordinates import (
 )
 from sbart_dist.sampler.elementary import SQRT2, TURN, cos_turns, exp, log, normal_cdf, rough_sin_turns
 from sbart_dist.sampler.jit import inlined, kernel
-from sbart_dist.sampler.lanes import WIDTH, Lanes, item, load, repeat, store, total
+from sbart_dist.sampler.lanes import WIDTH, Lanes, item, load, prefetch, repeat, store, total
 from sbart_dist.sampler.state import FINE, GRADIENT, LOCATION, POSITION, SCALE, Grid, Marginal, Model, State
 from sbart_dist.sampler.warp import LEAST_TAIL, make_warp, normal_score
 
@@ -52,7 +52,7 @@ def log_posterior(state: State, resolution: int) -> float:
         inverse_scale = exp(0.0 - log_scale) * present
         residual = (load(rows.ordered_y, group * WIDTH) - location) * inverse_scale
         score, slope, bend = normal_score(warp, residual)
-        r, r_slope = _tilt_at_observed(marginal, score)
+        r, r_slope = _tilt_at_observed(marginal, group, score)
         link, link_slope = normal_cdf(r + position[GAMMA])
         accepted, by_gamma, by_stretch = _acceptance(marginal, grid, position[GAMMA])
         ended = accepted * (1.0 - model.stop_probability) + model.stop_probability
@@ -122,10 +122,12 @@ def _tabulate_waves(marginal: Marginal, grid: Grid, rho: float) -> None:
 
 
 @kernel
-def _tilt_at_observed(marginal: Marginal, score: Lanes) -> tuple[Lanes, Lanes]:
-    """r - gamma, and its derivative in the score."""
+def _tilt_at_observed(marginal: Marginal, group: int, score: Lanes) -> tuple[Lanes, Lanes]:
+    """r - gamma, and its derivative in the score. Memory is idle here, so the next group's features set off."""
     r = r_slope = repeat(0.0)
     for m in range(marginal.turns.shape[1]):
+        for a in range(3):
+            prefetch(marginal.features, (group + 1, 3 * m + a, 0))
         turns, output = (
             score * marginal.turns[0, m] + marginal.turns[1, m],
             load(marginal.sums, (_OUTPUT, m, 0)),

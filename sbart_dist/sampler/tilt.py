@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sbart_dist.sampler.basis import add_term, collapse, propose_basis
+from sbart_dist.sampler.basis import collapse, propose_basis, release_term, subtract_term
 from sbart_dist.sampler.jit import inlined, kernel
 from sbart_dist.sampler.leaves import combine, set_leaves, solve, values_from_noise, weigh_leaves
 from sbart_dist.sampler.rng import accepts, normal
@@ -25,8 +25,7 @@ def update_tilt_trees(state: State, stats: Stats) -> None:
         trees[0] = forest.trees[m]
         weigh_leaves(trees[0], state.predictors, precision, fits[0], features[0])
         combine(fits[0], features[0], output)
-        add_term(points, trees[0], output, 1.0)
-        collapse(points, trees[0].frequency, trees[0].phase, candidates.collapsed[0])
+        release_term(points, trees[0], output, candidates.collapsed[0])
 
         slot = _move_tree(state, precision, stats)
         _move_basis(state, slot, precision, stats)
@@ -36,7 +35,7 @@ def update_tilt_trees(state: State, stats: Stats) -> None:
         values_from_noise(fits[slot], candidates.noise)
         set_leaves(trees[slot], fits[slot])
         combine(fits[slot], features[slot], output)
-        add_term(points, trees[slot], output, -1.0)
+        subtract_term(points, trees[slot], output)
         forest.trees[m] = trees[slot]
     stats.tree_acceptance /= len(forest.trees) * _TREE_MOVES
     stats.basis_acceptance /= len(forest.trees) * _BASIS_MOVES

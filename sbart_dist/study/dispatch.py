@@ -4,7 +4,7 @@ import queue
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -101,10 +101,13 @@ class Dispatcher:
     def _submit(self, task: Task, units: list[Unit]) -> list[Future]:
         self._submissions += 1  # a key is never used twice, so Dask cannot answer a retry from memory
         live = {name: replace(self._settings[name], config=self._configs[name]) for name, *_ in units}
-        calls = [partial(tasks.attempt, task, self._job, live[unit.setting], unit) for unit in units]
         keys = [(f"{task.__name__}-{self._job.token}", unit.place, self._submissions) for unit in units]
+        calls = [
+            _Call(key, partial(tasks.attempt, task, self._job, live[unit.setting], unit))
+            for key, unit in zip(keys, units, strict=True)
+        ]
         priority = int(task is tasks.score_replication)
-        return self._client.map(_call, calls, key=keys, priority=priority) if units else []
+        return self._client.map(_Call.run, calls, key=keys, priority=priority) if units else []
 
     def _collect(self) -> list[tuple[Unit, Outcome | KilledWorker]]:
         time.sleep(0.1)  # lets results gather, so that one exchange with the scheduler fetches many
@@ -187,8 +190,17 @@ class StudyStoppedError(Exception):
     """Something that every task would meet, such as a full disk."""
 
 
-def _call(function: Callable[[], Outcome]) -> Outcome:
-    return function()
+@dataclass
+class _Call:
+    key: tuple[str, str, int]
+    function: Callable[[], Outcome]
+
+    def run(self) -> Outcome:
+        return self.function()
+
+    def __dask_tokenize__(self) -> object:
+        """Or Dask would pickle each call several times over, only to hash it."""
+        return self.key
 
 
 def _drain(items: queue.SimpleQueue) -> list[Any]:

@@ -44,7 +44,7 @@ def test_an_unfinished_studys_page_warns_first_and_needs_no_other_file(simulated
     assert with_error(*simulated.summary.loc[first.name, ["tv", "tv_se"]]) in html
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', html))
     words = set().union(*words_in_figures(html))
-    assert {"TV distance", "truth", "95% band", "gamma", "rejected points", "tilt splits"} <= words
+    assert {"TV distance", "truth", "95% band", "gamma", "rejected points", "effect, in TV distance"} <= words
 
 
 def test_a_study_with_no_results_yet_has_a_page(simulated, tmp_path):

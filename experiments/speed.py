@@ -54,7 +54,7 @@ def stochtree_iteration(data: Dataset) -> float:
             lambda: BARTModel().sample(X, data.y, num_gfr=0, num_burnin=iterations, num_mcmc=1, **options)
         )
 
-    return (run(1200) - run(200)) / 1000
+    return (run(2200) - run(200)) / 2000
 
 
 def own_iteration(
@@ -94,10 +94,11 @@ def mixing() -> None:
     rows = []
     for data in map(dunson, range(FILES)):
         assert data.truth is not None
-        unit = stochtree_iteration(data)
+        unit_before = stochtree_iteration(data)
         model, start = SBARTDensity(n_jobs=2), time.perf_counter()
         cpu = cpu_seconds(lambda: model.fit(data.X, data.y))  # noqa: B023
         wall = time.perf_counter() - start
+        unit = (unit_before + stochtree_iteration(data)) / 2  # a shared machine's speed drifts
         truth = data.truth[2::5]
         wanted = (truth >= truth.max(axis=1, keepdims=True) / 4)[:, ::6]
         draws = model.density_draws(data.X_test[2::5], data.grid[::6]).to_numpy()[:, :, wanted]

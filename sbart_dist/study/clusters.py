@@ -15,6 +15,9 @@ from sbart_dist.study.job_queues import ONE_THREAD, JobQueue, Port
 if TYPE_CHECKING:
     from distributed import Client
 
+# Dask's profiler and health checks would wake each process 150 times a second.
+_FEW_WAKE_UPS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+
 
 class Local(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -25,11 +28,13 @@ class Local(BaseModel):
 
     @contextmanager
     def open(self) -> Iterator["Client"]:
+        import dask
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
         with (
             _one_thread_each(),
+            dask.config.set(_FEW_WAKE_UPS),
             LocalCluster(
                 n_workers=self.workers or CPU_COUNT,
                 threads_per_worker=1,

@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -26,7 +27,7 @@ from sbart_dist.data.files import SimulatedFiles
 from sbart_dist.data.simulations import Dunson
 from sbart_dist.data.sources import Dataset
 from sbart_dist.model.diagnostics import ess_bulk, rhat
-from sbart_dist.model.interface import Schedule
+from sbart_dist.model.interface import Chain, Schedule
 from sbart_dist.model.sbart import SBART
 
 FILES = 5
@@ -57,15 +58,22 @@ def stochtree_iteration(data: Dataset) -> float:
     return (run(2200) - run(200)) / 2000
 
 
-def own_iteration(
-    data: Dataset, warmup: int = 1000, timed: int = 1000, **settings: object
-) -> tuple[float, float]:
-    """Seconds, and points (observed and rejected), in an iteration after warm-up."""
-    chain = SBART(**settings).start(data.X, data.y, Schedule(warmup, timed // 8, 8), seed=0)
+def warm_chain(data: Dataset, warmup: int = 1000, **settings: object) -> Chain:
+    chain = SBART(**settings).start(data.X, data.y, Schedule(warmup, 1000, 8), seed=0)
     chain.advance(warmup)
+    return chain
+
+
+def timed_block(chain: Chain, rows: int, iterations: int) -> tuple[float, float]:
+    """Seconds, and points (observed and rejected), in a mean iteration."""
     start = time.process_time()
-    rejected = np.concatenate([chain.advance(40).stats["rejected"] for _ in range(timed // 40)])
-    return (time.process_time() - start) / len(rejected), len(data.y) + rejected.mean()
+    rejected = chain.advance(iterations).stats["rejected"]
+    return (time.process_time() - start) / iterations, rows + rejected.mean()
+
+
+def own_iteration(data: Dataset, **settings: object) -> np.ndarray:
+    chain = warm_chain(data, 1000, **settings)
+    return np.mean([timed_block(chain, len(data.y), 48) for _ in range(40)], axis=0)
 
 
 def iteration() -> None:
@@ -94,11 +102,13 @@ def mixing() -> None:
     rows = []
     for data in map(dunson, range(FILES)):
         assert data.truth is not None
-        unit_before = stochtree_iteration(data)
-        model, start = SBARTDensity(n_jobs=2), time.perf_counter()
-        cpu = cpu_seconds(lambda: model.fit(data.X, data.y))  # noqa: B023
+        units, model = [stochtree_iteration(data)], SBARTDensity(n_jobs=1)
+        cpu = cpu_seconds(partial(model.fit, data.X, data.y))
+        units.append(stochtree_iteration(data))
+        start = time.perf_counter()
+        SBARTDensity(n_jobs=2).fit(data.X, data.y)
         wall = time.perf_counter() - start
-        unit = (unit_before + stochtree_iteration(data)) / 2  # a shared machine's speed drifts
+        unit = np.mean([*units, stochtree_iteration(data)])  # timed throughout, as a machine's speed drifts
         truth = data.truth[2::5]
         wanted = (truth >= truth.max(axis=1, keepdims=True) / 4)[:, ::6]
         draws = model.density_draws(data.X_test[2::5], data.grid[::6]).to_numpy()[:, :, wanted]
@@ -113,7 +123,7 @@ def mixing() -> None:
         "fit, in iterations": 0,
     }
     print_table(
-        "Default fits on two threads; costs are in stochtree iterations",
+        "Default fits, in stochtree iterations: the cost of a draw on one core, and the fit on two",
         [
             {"file": label}
             | {name: f"{value:,.{digits}f}" for (name, digits), value in zip(names.items(), row, strict=True)}
@@ -123,23 +133,30 @@ def mixing() -> None:
 
 
 def growth_case(n: int, p: int, n_trees: int) -> dict[str, object]:
-    """Means over several data sets, because the number of rejected points differs much between them."""
-    sets, warmup, timed = (5, 1000, 1000) if n <= 500 else (5, 400, 200) if n <= 5000 else (3, 200, 80)
-    datasets = (Dunson(n=n, p=p).load(replication, seed=0) for replication in range(sets))
+    """Means over several data sets, because the number of rejected points differs much between them.
+
+    Its blocks alternate with those of N = 500, P = 20 and M = 50, so that drift in a machine's speed cancels.
+    """
+    sets, warmup, blocks, length = (
+        (5, 1000, 20, 48) if n <= 500 else (5, 400, 10, 24) if n <= 5000 else (3, 200, 14, 6)
+    )
+    pairs = []
     with threadpool_limits(1):
-        seconds, points = np.mean(
-            [own_iteration(data, warmup, timed, n_trees=n_trees) for data in datasets], axis=0
-        )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        for replication in range(sets):
+            chain = warm_chain(Dunson(n=n, p=p).load(replication, seed=0), warmup, n_trees=n_trees)
+            usual = warm_chain(Dunson(n=500, p=20).load(replication, seed=0))
+            pairs += [(timed_block(chain, n, length), timed_block(usual, 500, 48)) for _ in range(blocks)]
+            del chain  # or two would be alive at once, and count in the peak
+    (seconds, points), (usual_seconds, usual_points) = np.mean(pairs, axis=0)
     return {
         "N": f"{n:,}",
         "P": f"{p:,}",
         "M": n_trees,
         "points": f"{points:,.0f}",
         "ms": f"{1e3 * seconds:.2f}",
-        "ns a point": f"{1e9 * seconds / points:.0f}",
-        "ns a row": f"{1e9 * seconds / n:,.0f}",
-        "peak MB": f"{peak:.0f}",
+        "relative time": f"{seconds / usual_seconds:.2f}",
+        "relative time a point": f"{seconds / points / (usual_seconds / usual_points):.2f}",
+        "peak MB": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}",
     }
 
 

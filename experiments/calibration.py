@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import new_figure, parser_for, print_table, save
-from distributed import Client
 from scipy import stats
 
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.prior_predictive import sample_prior
 from sbart_dist.model.sbart import SBART
+from sbart_dist.study.clusters import open_client
+from sbart_dist.study.workers import LeaveStoppingToDriver
 
 ROWS, BINS = 40, 10
 SCHEDULE = Schedule(warmup=700, draws=49, thin=60)
@@ -83,8 +84,10 @@ def main() -> None:
     )
     args = parser.parse_args()
     SBART().compile()
-    local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(args.scheduler) if args.scheduler else Client(**local) as client:
+    cluster = {"kind": "address", "address": args.scheduler} if args.scheduler else {"kind": "local"}
+    with open_client(cluster) as client:
+        if not args.scheduler:
+            client.register_plugin(LeaveStoppingToDriver())
         futures = {
             name: client.map(ranks, [settings] * args.replications, range(args.replications))
             for name, settings in MODELS.items()

@@ -18,7 +18,6 @@ from sbart_dist.model.interface import Schedule
 from sbart_dist.model.prior_predictive import sample_prior
 from sbart_dist.model.sbart import SBART
 from sbart_dist.study.clusters import open_client
-from sbart_dist.study.workers import LeaveStoppingToDriver
 
 ROWS, BINS = 40, 10
 SCHEDULE = Schedule(warmup=700, draws=49, thin=60)
@@ -86,8 +85,6 @@ def main() -> None:
     SBART().compile()
     cluster = {"kind": "address", "address": args.scheduler} if args.scheduler else {"kind": "local"}
     with open_client(cluster) as client:
-        if not args.scheduler:
-            client.register_plugin(LeaveStoppingToDriver())
         futures = {
             name: client.map(ranks, [settings] * args.replications, range(args.replications))
             for name, settings in MODELS.items()

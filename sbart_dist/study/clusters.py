@@ -32,6 +32,8 @@ class Local(BaseModel):
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
+        from sbart_dist.study.workers import LeaveStoppingToDriver
+
         with (
             _one_thread_each(),
             dask.config.set(_FEW_WAKE_UPS),
@@ -45,6 +47,7 @@ class Local(BaseModel):
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
+            client.register_plugin(LeaveStoppingToDriver())
             yield client
 
 

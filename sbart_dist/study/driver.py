@@ -25,7 +25,7 @@ from sbart_dist.study.plan import Plan
 from sbart_dist.study.progress import ProgressDisplay
 from sbart_dist.study.status import remaining
 from sbart_dist.study.tracking import BackgroundTracker
-from sbart_dist.study.workers import Job, LeaveStoppingToDriver, check_workers
+from sbart_dist.study.workers import Job, check_workers
 
 
 def run_plan(plan: Plan, console: Console) -> bool:
@@ -130,8 +130,6 @@ class _Driver:
 
         display.stage("Waiting for workers")
         with open_client(plan.options.cluster) as client:
-            if plan.options.cluster["kind"] == "local":
-                client.register_plugin(LeaveStoppingToDriver())
             check_workers(client, job)
             dispatcher = Dispatcher(client, job, self._folder, self._manifest, configs)
             display.stage("Preparing the settings (a machine's first run compiles the sampler, once)")

@@ -3,6 +3,9 @@
 Draws have shape (chain, draw, ...). A quantity that is constant or not finite, or too few draws, gives NaN.
 """
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
@@ -14,30 +17,17 @@ WORST_RHAT_LIMIT = 1.2
 LEAST_ESS = 100
 
 _LEAST_DRAWS = 4
+_VALUES_AT_ONCE = 2**20  # ranking and transforming them takes about 100 bytes each
 
 
 def rhat(draws: ArrayLike) -> np.ndarray:
     """Rank-normalised split R-hat: the larger of that of the draws and of their distances from the median."""
-    values = np.asarray(draws, dtype=np.float64)
-    if values.shape[1] < _LEAST_DRAWS:
-        return np.full(values.shape[2:], np.nan)
-    halves = _split(values)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        folded = np.abs(halves - np.median(halves, axis=(0, 1)))
-        result = np.fmax(_plain_rhat(_normal_scores(halves)), _plain_rhat(_normal_scores(folded)))
-    return np.where(_is_informative(halves), result, np.nan)
+    return _diagnose(_rhat, draws)
 
 
 def ess_bulk(draws: ArrayLike) -> np.ndarray:
     """Effective sample size of the rank-normalised split chains, by Geyer's initial monotone sequence."""
-    values = np.asarray(draws, dtype=np.float64)
-    if values.shape[1] < _LEAST_DRAWS:
-        return np.full(values.shape[2:], np.nan)
-    halves = _split(values)
-    total = halves.shape[0] * halves.shape[1]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        time = _autocorrelation_time(_autocorrelation(_normal_scores(halves)))
-    return np.where(_is_informative(halves), total / np.maximum(time, 1 / np.log10(total)), np.nan)
+    return _diagnose(_ess_bulk, draws)
 
 
 def convergence_advice(median_rhat: float, worst_rhat: float, ess: float) -> list[str]:
@@ -62,6 +52,32 @@ def convergence_advice(median_rhat: float, worst_rhat: float, ess: float) -> lis
             f"Multiply mcmc.draws by {np.ceil(LEAST_ESS / max(ess, 1)):.0f} or more."
         )
     return advice
+
+
+def _diagnose(diagnostic: Callable[[np.ndarray], np.ndarray], draws: ArrayLike) -> np.ndarray:
+    """Apply it to the split chains of a few quantities at a time, which bounds its memory."""
+    values = np.asarray(draws)
+    chains, length, *shape = values.shape
+    if length < _LEAST_DRAWS:
+        return np.full(shape, np.nan)
+    result = np.empty(math.prod(shape))
+    values, step = values.reshape(chains, length, len(result)), max(_VALUES_AT_ONCE // (chains * length), 1)
+    for start in range(0, len(result), step):
+        halves = _split(values[:, :, start : start + step].astype(np.float64))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            result[start : start + step] = np.where(_is_informative(halves), diagnostic(halves), np.nan)
+    return result.reshape(shape)
+
+
+def _rhat(halves: np.ndarray) -> np.ndarray:
+    folded = np.abs(halves - np.median(halves, axis=(0, 1)))
+    return np.fmax(_plain_rhat(_normal_scores(halves)), _plain_rhat(_normal_scores(folded)))
+
+
+def _ess_bulk(halves: np.ndarray) -> np.ndarray:
+    total = halves.shape[0] * halves.shape[1]
+    time = _autocorrelation_time(_autocorrelation(_normal_scores(halves)))
+    return total / np.maximum(time, 1 / np.log10(total))
 
 
 def _split(values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,6 @@ _BAND_FLOOR = 0.05  # of the peak: where bands are checked
 _DIAGNOSTIC_FLOOR = 0.25  # of the peak: where convergence is judged
 _PROBED_ROWS = 20
 _PROBES_PER_ROW = 16
-_VALUES_AT_ONCE = 2**20  # ranking and transforming them takes about 100 bytes each
 
 
 def accuracy(
@@ -69,9 +68,7 @@ def band_coverage(draws: np.ndarray, truth: np.ndarray) -> float:
 def convergence(draws: np.ndarray, height: np.ndarray) -> dict[str, float]:
     """R-hat and bulk ESS of the density, at the probes whose `height`, as a share of the peak, is enough."""
     judged = draws[:, :, height >= min(_DIAGNOSTIC_FLOOR, height.max())]
-    parts = np.array_split(judged, min(1 + judged.size // _VALUES_AT_ONCE, judged.shape[2]) or 1, axis=2)
-    found = (np.concatenate([diagnostic(part) for part in parts]) for diagnostic in (rhat, ess_bulk))
-    rhats, sizes = (values[~np.isnan(values)] for values in found)
+    rhats, sizes = (values[~np.isnan(values)] for values in (rhat(judged), ess_bulk(judged)))
     if not (len(rhats) and len(sizes)):
         return dict.fromkeys(["rhat_median", "rhat_worst", "ess_median"], np.nan)
     return {

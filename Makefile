@@ -20,6 +20,7 @@ test: kernels
 lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 # Once, or each test worker would compile them for itself.

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from sbart_dist import InputError, open_study
-from sbart_dist.study.results import Study
+from sbart_dist.results.study import Study
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:

@@ -13,7 +13,7 @@ import xarray as xr
 from common import interval, new_figure, print_table, save, study_and_figures
 from matplotlib.axes import Axes
 
-from sbart_dist.study.results import SettingResults
+from sbart_dist.results.study import SettingResults
 
 # The years of school at which each level is shown, and the range that it stands for in the raw data.
 LEVELS = {

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from common import mean_and_error, new_figure, print_table, save, study_and_figures
 
-from sbart_dist.study.results import SettingResults
+from sbart_dist.results.study import SettingResults
 
 OURS = "default"
 SIGNS = {"tv": 1, "log_density": -1, "crps": 1}  # that make each a loss

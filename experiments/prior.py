@@ -10,7 +10,7 @@ import pandas as pd
 from common import interval, new_figure, parser_for, print_table, save
 from scipy.stats import norm
 
-from sbart_dist.model.prior_predictive import prior_density_draws
+from sbart_dist.model.sbart.prior_predictive import prior_density_draws
 
 PINNED_BASE = {"intercept_sd": 1e-4, "slope_sd": 1e-4, "log_sigma_mean": 0.0, "log_sigma_sd": 1e-4}
 SIGMA_MU_SCALES, GAMMA_MEANS = (5.0, 1.5, 0.2), (1.0, 4.0)

@@ -21,7 +21,7 @@ import psutil
 
 from sbart_dist import open_study
 from sbart_dist.model.sbart import SBART
-from sbart_dist.study.mlflow_client import connect, experiment_id
+from sbart_dist.study.tracking.mlflow_client import connect, experiment_id
 
 STUDY = [
     *(

@@ -3,17 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sbart_dist._released import install_forwarders as _install_forwarders
 from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
-    from sbart_dist.model.estimator import SBARTDensity
-    from sbart_dist.study.results import open_study
+    from sbart_dist.estimator.sbart_density import SBARTDensity
+    from sbart_dist.results.study import open_study
 
 __all__ = ["InputError", "SBARTDensity", "__version__", "open_study"]
 
+_install_forwarders()
+
 # Imported on first use, so that the command line starts at once.
-_HOMES = {"SBARTDensity": "sbart_dist.model.estimator", "open_study": "sbart_dist.study.results"}
+_HOMES = {"SBARTDensity": "sbart_dist.estimator.sbart_density", "open_study": "sbart_dist.results.study"}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,8 +12,8 @@ from sbart_dist.baselines.dp_kernels.step import run
 from sbart_dist.baselines.dp_posterior import MixturePosterior
 from sbart_dist.baselines.options import whole_number
 from sbart_dist.errors import InputError
-from sbart_dist.model.encoding import Encoding
 from sbart_dist.model.interface import Block, Schedule
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 
 MAX_COLUMNS = 200
 

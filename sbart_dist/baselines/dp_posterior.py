@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist.baselines.dp_kernels.evaluate import Mixtures, add_densities, condition
-from sbart_dist.model.encoding import Encoding
 from sbart_dist.model.posterior import Posterior, Quantity
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 
 
 class MixturePosterior(Posterior):

@@ -10,7 +10,7 @@ from scipy.special import logsumexp, ndtr
 
 from sbart_dist.baselines.options import require_package, whole_number
 from sbart_dist.errors import InputError
-from sbart_dist.model.encoding import Encoding
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 
 _LEAST_ROWS = 20
 

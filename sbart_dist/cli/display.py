@@ -11,9 +11,9 @@ from rich.console import Console
 from sbart_dist.store.credentials import redact
 
 if TYPE_CHECKING:
-    from sbart_dist.study.plan import Plan
-    from sbart_dist.study.results import Study
-    from sbart_dist.study.status import Status
+    from sbart_dist.results.status import Status
+    from sbart_dist.results.study import Study
+    from sbart_dist.study.planning.plan import StudyPlan
 
 # Metric, heading and format of each column of the summary. The first two also show their standard error.
 _COLUMNS = (
@@ -34,7 +34,7 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def describe_plan(plan: "Plan") -> str:
+def describe_plan(plan: "StudyPlan") -> str:
     replications = sum(setting.replications for setting in plan.settings)
     chains = sum(setting.replications * setting.chains for setting in plan.settings)
     counts = [
@@ -45,7 +45,7 @@ def describe_plan(plan: "Plan") -> str:
     return f"Study in {redact(plan.output)}: {', '.join(counts)} in all"
 
 
-def show_plan(plan: "Plan") -> None:
+def show_plan(plan: "StudyPlan") -> None:
     from omegaconf import OmegaConf
 
     config = plan.options.model_dump() | {
@@ -90,7 +90,7 @@ def show_summary(study: "Study") -> None:
         print("More chains extend this output; chains of another length need a new one.")
 
 
-def show_next_steps(plan: "Plan") -> None:
+def show_next_steps(plan: "StudyPlan") -> None:
     browse = "; browse the runs with: sbart-dist ui" if plan.options.tracking.enabled else ""
     print(f"\nSee the results with: sbart-dist report {shlex.quote(plan.output)}{browse}")
 

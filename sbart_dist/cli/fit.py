@@ -8,8 +8,8 @@ from sbart_dist.cli.table_options import add_table_options, print_columns, read_
 from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
-    from sbart_dist.data.tables import Table
-    from sbart_dist.model.estimator import SBARTDensity
+    from sbart_dist.data.tables import LoadedTable
+    from sbart_dist.estimator.sbart_density import SBARTDensity
 
 _SAMPLER = "sbart_dist.model.sbart.SBART"
 _SHOWN_PREDICTORS = 10
@@ -34,12 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.data.tables import find_column, load_table
-    from sbart_dist.model.estimator import SBARTDensity
-    from sbart_dist.model.fitting import Plan, Training, fit_record
+    from sbart_dist.estimator.fit_plan import FitPlan, Training, fit_record
+    from sbart_dist.estimator.sbart_density import SBARTDensity
     from sbart_dist.store.fit import check_destination, is_fit, write_fit
 
     tolerate_any_text()
-    plan = Plan.of(SBARTDensity(**_parameters(args.overrides), n_jobs=args.jobs, verbose=True).get_params())
+    plan = FitPlan.of(
+        SBARTDensity(**_parameters(args.overrides), n_jobs=args.jobs, verbose=True).get_params()
+    )
     check_destination(args.output)
     chosen = [args.target, *args.predictor] if args.predictor else None
     table = load_table(args.file, read_options(args, columns=chosen))
@@ -55,15 +57,15 @@ def run(args: argparse.Namespace) -> int:
     replaced = is_fit(args.output)
     write_fit(args.output, record)
     _print_notes([note for note in record.notes if note not in training.notes])
-    _print_result(SBARTDensity._from_record(record))
+    _print_result(SBARTDensity.from_record(record))
     print(f"\nSaved to {args.output}{', in place of the earlier fit' * replaced}.")
     return 0
 
 
 def _parameters(overrides: list[str]) -> dict[str, Any]:
     """The estimator's keywords, from the config that `run` would compose."""
-    from sbart_dist.model.settings import Settings
-    from sbart_dist.study.sweep import expand
+    from sbart_dist.model.sbart.settings import Settings
+    from sbart_dist.study.planning.sweep import expand
 
     keys = [override.partition("=")[0].lstrip("+~") for override in overrides]
     for key, override in zip(keys, overrides, strict=True):
@@ -87,7 +89,7 @@ def _parameters(overrides: list[str]) -> dict[str, Any]:
     return model | mcmc | {"random_state": config["seed"]}
 
 
-def _print_table(table: "Table", target: str, used: set[str]) -> None:
+def _print_table(table: "LoadedTable", target: str, used: set[str]) -> None:
     print(f"Read {len(table.frame):,} rows:")
     roles = {name: "predictor" if name in used else "ignored" for name in table.frame if name != target}
     print_columns(table, {target: "target"} | roles, sys.stdout)

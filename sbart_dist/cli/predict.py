@@ -17,8 +17,8 @@ from sbart_dist.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sbart_dist.data.tables import Kind, Table
-    from sbart_dist.model.estimator import SBARTDensity
+    from sbart_dist.data.tables import Kind, LoadedTable
+    from sbart_dist.estimator.sbart_density import SBARTDensity
 
 _ROWS_PER_CHUNK = 8192
 _BROKEN_PIPE = 141
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.data.tables import write_csv
-    from sbart_dist.model.estimator import SBARTDensity
+    from sbart_dist.estimator.sbart_density import SBARTDensity
 
     model = SBARTDensity.load(args.fit).set_params(n_jobs=args.jobs)
     try:
@@ -54,13 +54,14 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _read(model: "SBARTDensity", args: argparse.Namespace) -> "Table":
+def _read(model: "SBARTDensity", args: argparse.Namespace) -> "LoadedTable":
     """The predictors, as the kinds that they had in training. All that is wrong with them is found here."""
     from sbart_dist.data.tables import load_table
+    from sbart_dist.model.preprocessing.table_encoding import Encoding
 
-    encoding = model._encoding
+    encoding = Encoding.from_dict(model.record_.encoding)
     kinds: dict[str, Kind] = {p.name: "category" if p.kind == "ordered" else p.kind for p in encoding.used}
-    options = read_options(args, missing=model._record.missing + args.missing)
+    options = read_options(args, missing=model.record_.missing + args.missing)
     table = load_table(args.file, options, kinds, tuple(args.keep))
     for note in table.notes + encoding.surprises(table.frame):
         print(f"Note: {note}", file=sys.stderr)
@@ -79,7 +80,9 @@ def _with_progress(starts: range, output: IO[str]) -> Iterator[int]:
         yield from progress.track(starts, description="Predicting")
 
 
-def _predict(model: "SBARTDensity", table: "Table", part: slice, args: argparse.Namespace) -> "pd.DataFrame":
+def _predict(
+    model: "SBARTDensity", table: "LoadedTable", part: slice, args: argparse.Namespace
+) -> "pd.DataFrame":
     import pandas as pd
 
     rows = table.frame.iloc[part]

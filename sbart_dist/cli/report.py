@@ -28,17 +28,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.report import write_report
+    from sbart_dist.results.study import Study
     from sbart_dist.store.fit import is_fit
     from sbart_dist.store.folder import open_folder
     from sbart_dist.store.manifest import MANIFEST
-    from sbart_dist.study.results import Study
 
     folder = open_folder(args.folder)
     page = Path(args.output or (folder.path(_PAGE) if folder.is_local else _PAGE))
     if page.suffix.lower() not in (".html", ".htm") and page.expanduser().is_file():
         raise InputError(f"{page} exists and is not an HTML file; choose another --output")
     if folder.is_local and is_fit(folder.location):
-        from sbart_dist.model.estimator import SBARTDensity
+        from sbart_dist.estimator.sbart_density import SBARTDensity
 
         write_report(SBARTDensity.load(folder.location), page, args.setting)
     elif MANIFEST in folder.names():

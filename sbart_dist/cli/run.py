@@ -29,16 +29,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.cli import display
-    from sbart_dist.study.plan import make_plan
+    from sbart_dist.study.planning.plan import make_plan
 
     plan = make_plan(args.overrides, args.config_dir, args.config_name)
     if args.dry_run:
         display.show_plan(plan)
         return 0
 
-    from sbart_dist.study.dispatch import StudyStoppedError
-    from sbart_dist.study.driver import run_plan
-    from sbart_dist.study.results import open_study
+    from sbart_dist.results.study import open_study
+    from sbart_dist.study.execution.dispatch import StudyStoppedError
+    from sbart_dist.study.execution.driver import run_plan
 
     messages = display.console(stderr=True)
     messages.print("\n".join([display.describe_plan(plan), *plan.notes]))

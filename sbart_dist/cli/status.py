@@ -11,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.cli import display
+    from sbart_dist.results.status import read_status
     from sbart_dist.store.folder import open_folder
-    from sbart_dist.study.status import read_status
 
     status = read_status(open_folder(args.output))
     display.show_status(status)

@@ -13,14 +13,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from sbart_dist.results.study import Study
     from sbart_dist.store.credentials import redact
     from sbart_dist.store.folder import open_folder
     from sbart_dist.store.lock import DriverLock
     from sbart_dist.store.manifest import Manifest
-    from sbart_dist.study.mlflow_client import tracking_uri
-    from sbart_dist.study.mlflow_runs import StudyRuns
-    from sbart_dist.study.results import Study
-    from sbart_dist.study.tracking import describe_error
+    from sbart_dist.study.tracking.background import describe_error
+    from sbart_dist.study.tracking.mlflow_client import tracking_uri
+    from sbart_dist.study.tracking.mlflow_runs import StudyRuns
 
     folder = open_folder(args.output)
     stored = Manifest.read(folder).tracking

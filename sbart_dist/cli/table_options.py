@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import IO, TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sbart_dist.data.tables import ReadOptions, Table
+    from sbart_dist.data.tables import LoadedTable, ReadOptions
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def read_options(args: argparse.Namespace, **changes: Any) -> "ReadOptions":
     return ReadOptions(**given | changes)
 
 
-def print_columns(table: "Table", roles: dict[str, str], file: IO[str]) -> None:
+def print_columns(table: "LoadedTable", roles: dict[str, str], file: IO[str]) -> None:
     """A line for each column in `roles`: its name, its role, and how it was read."""
     width = min(max(map(len, roles), default=0), 32)
     for name, role in roles.items():

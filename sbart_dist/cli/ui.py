@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.store.credentials import redact
-    from sbart_dist.study.mlflow_client import sqlite_file, tracking_uri
+    from sbart_dist.study.tracking.mlflow_client import sqlite_file, tracking_uri
 
     uri = tracking_uri(args.uri)
     if uri.startswith(("http://", "https://")):

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sbart_dist.data.sources import Dataset, whole_number
 from sbart_dist.data.tables import find_column, read_table
+from sbart_dist.data.y_checks import checked_outcome
 from sbart_dist.errors import InputError
-from sbart_dist.model.outcome import checked_outcome
 
 
 class Table:

@@ -13,7 +13,7 @@ from sbart_dist.report.labels import data_keys, grouped, method_keys, metric_nam
 from sbart_dist.report.style import COLOURS, NothingToPlotError, label_rows, panels
 
 if TYPE_CHECKING:
-    from sbart_dist.study.results import SettingResults, Study
+    from sbart_dist.results.study import SettingResults, Study
 
 _COLUMNS = ["setting", "data", "method", "baseline", "pairs", "higher", "difference", "se", "lower", "upper"]
 _MOST_ROWS = 30

@@ -11,12 +11,12 @@ from sbart_dist.data.sources import Dataset
 from sbart_dist.errors import InputError
 from sbart_dist.model.posterior import Posterior, evenly_spaced
 from sbart_dist.report.style import NothingToPlotError
-from sbart_dist.study.results import SettingResults
+from sbart_dist.results.study import SettingResults
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sbart_dist.model.estimator import SBARTDensity
+    from sbart_dist.estimator.sbart_density import SBARTDensity
 
 Fit: TypeAlias = "ReplicationFit | EstimatorFit"
 Subject: TypeAlias = "SettingResults | SBARTDensity | Fit"
@@ -97,11 +97,13 @@ class EstimatorFit:
     has_draws, is_held_out = True, False
 
     def __init__(self, model: "SBARTDensity") -> None:
+        from sbart_dist.estimator.fit_plan import posterior_of
+
         X, y = model.training_data_
         values = y.to_numpy(float)
         self.data = Dataset(X, values, X, values, covering_grid(values, 301))
         self.outcome = "y" if y.name is None else str(y.name)
-        self.posterior: Posterior = model._posterior(_DRAWS)
+        self.posterior: Posterior = posterior_of(model.record_, _DRAWS)
         self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.warmup
 
     def pit(self) -> np.ndarray:

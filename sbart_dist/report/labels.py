@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
-    from sbart_dist.study.results import SettingResults, Study
+    from sbart_dist.results.study import SettingResults, Study
 
 
 class Metric(NamedTuple):

@@ -22,7 +22,7 @@ from sbart_dist.report.style import (
 )
 
 if TYPE_CHECKING:
-    from sbart_dist.study.results import SettingResults, Study
+    from sbart_dist.results.study import SettingResults, Study
 
 _MOST_PANELS, _MOST_ROWS, _MOST_TICKS = 12, 20, 8
 

@@ -12,12 +12,12 @@ from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
 from sbart_dist.model.diagnostics import convergence_advice
 from sbart_dist.report.fits import EstimatorFit
-from sbart_dist.report.sections import Page, Section, Table, draw_fit, listed, with_error
+from sbart_dist.report.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
 from sbart_dist.report.study_page import study_page
-from sbart_dist.study.results import Study
+from sbart_dist.results.study import Study
 
 if TYPE_CHECKING:
-    from sbart_dist.model.estimator import SBARTDensity
+    from sbart_dist.estimator.sbart_density import SBARTDensity
 
 
 def write_report(
@@ -55,7 +55,7 @@ def _fit_page(model: "SBARTDensity") -> Page:
     fit = EstimatorFit(model)
     diagnostics = [with_error(model.diagnostics_[name]) for name in ("median_rhat", "worst_rhat", "ess")]
     note = "Nothing is held out here. To score the model, run a study with data=table."
-    table = Table(["Median R-hat", "Worst R-hat", "Effective draws"], [diagnostics], text_columns=0)
+    table = HtmlTable(["Median R-hat", "Worst R-hat", "Effective draws"], [diagnostics], text_columns=0)
     section = Section("The fit", [*model.notes_, note], table)
     draw_fit(section, fit, fit)
     advice = convergence_advice(**model.diagnostics_)

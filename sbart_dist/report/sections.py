@@ -27,7 +27,7 @@ class Picture:
 
 
 @dataclass
-class Table:
+class HtmlTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # the rest hold numbers
@@ -37,7 +37,7 @@ class Table:
 class Section:
     title: str
     notes: list[str] = field(default_factory=list)
-    table: Table | None = None
+    table: HtmlTable | None = None
     pictures: list[Picture] = field(default_factory=list)
 
     def draw(self, caption: str, plot: Callable[[], Figure]) -> None:

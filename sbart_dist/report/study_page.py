@@ -10,8 +10,8 @@ from sbart_dist.report.comparisons import paired_differences, plot_differences
 from sbart_dist.report.fits import ReplicationFit
 from sbart_dist.report.labels import METRICS, data_keys, main_metric
 from sbart_dist.report.metrics import plot_metric, swept_numbers
-from sbart_dist.report.sections import Page, Section, Table, draw_fit, listed, with_error
-from sbart_dist.study.results import SettingResults, Study
+from sbart_dist.report.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
+from sbart_dist.results.study import SettingResults, Study
 
 DETAILED = 6
 
@@ -81,7 +81,7 @@ def _settings(study: Study) -> Section:
         )
     if len(study.settings) > len(rows):
         notes.append(f"These are the first {len(rows):,} settings; open_study(DIR).summary has all.")
-    return Section("Results", notes, Table(header, rows))
+    return Section("Results", notes, HtmlTable(header, rows))
 
 
 def _metrics(study: Study, finished: list[SettingResults]) -> Section:
@@ -108,7 +108,7 @@ def _pairs(study: Study) -> Section:
     header = ["Data", "Method", "Baseline", f"{METRICS[metric].title}: difference", "Method wins"]
     note = "Each method minus the first one, on the same replications of the same data."
     skip = 0 if data_keys(study) else 1
-    shown = Table(header[skip:], [row[skip:] for row in rows], text_columns=3 - skip)
+    shown = HtmlTable(header[skip:], [row[skip:] for row in rows], text_columns=3 - skip)
     section = Section("Paired comparisons", [note], shown)
     section.draw(
         "With 95% t intervals, in blue where they exclude zero. They make no allowance for many comparisons, "

@@ -15,8 +15,8 @@ from sbart_dist.baselines.dp_mixture import DPMixture
 from sbart_dist.data.files import SimulatedFiles
 from sbart_dist.data.simulations import Dunson
 from sbart_dist.errors import InputError
-from sbart_dist.model.encoding import Encoding
 from sbart_dist.model.interface import Schedule
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 
 
 def fit(X, y, schedule):

@@ -6,10 +6,10 @@ import pytest
 from scipy import integrate, stats
 
 from sbart_dist import InputError
-from sbart_dist.model.encoding import Encoding
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.prior_predictive import prior_density_draws, sample_prior
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart import SBART
+from sbart_dist.model.sbart.prior_predictive import prior_density_draws, sample_prior
 
 SHORT = Schedule(warmup=150, draws=20, thin=3)
 MODELS = {

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from sbart_dist.errors import InputError
-from sbart_dist.model import encoding as module
-from sbart_dist.model.encoding import Encoding
+from sbart_dist.model.preprocessing import table_encoding as module
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 
 ROWS = 120
 

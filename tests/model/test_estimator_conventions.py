@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sbart_dist import SBARTDensity
-from sbart_dist.model.settings import Settings
+from sbart_dist.model.sbart.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sbart_dist.data.y_checks import checked_outcome
 from sbart_dist.errors import InputError
-from sbart_dist.model.outcome import checked_outcome
 
 RNG = np.random.default_rng(0)
 COSTS = RNG.lognormal(7, 1, 2000)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sbart_dist.study.plan import make_plan
+from sbart_dist.study.planning.plan import make_plan
 
 SCRIPTS = Path(__file__).parents[2] / "experiments"
 SMALL = ["data.n_test=10", "data.grid_points=61"]

@@ -13,12 +13,12 @@ import pytest
 from scipy.stats import rankdata
 
 from sbart_dist import InputError
-from sbart_dist.model.chain import SBARTChain
-from sbart_dist.model.encoding import Encoding
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.prior_predictive import _draw_jointly, tree_outputs
-from sbart_dist.model.settings import Settings
-from sbart_dist.sampler.state import LEAF
+from sbart_dist.model.preprocessing.table_encoding import Encoding
+from sbart_dist.model.sbart.chain import SBARTChain
+from sbart_dist.model.sbart.prior_predictive import _draw_jointly, tree_outputs
+from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.sampler.forest.records import LEAF
 
 REPLICATES = 3000
 ITERATIONS = 40

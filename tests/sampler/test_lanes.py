@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from sbart_dist.sampler import elementary
-from sbart_dist.sampler.jit import cache_folder
-from sbart_dist.sampler.lanes import WIDTH, load, store
+from sbart_dist.sampler.numerics import elementary
+from sbart_dist.sampler.numerics.lanes import WIDTH, load, store
 
 
 @numba.njit
@@ -41,8 +40,8 @@ def test_polynomials_agree_with_libm():
 
 ASSEMBLY = """
 import numba, numpy as np
-from sbart_dist.sampler.basis import collapse
-from sbart_dist.sampler.state import Points
+from sbart_dist.sampler.augmented.tilt.basis import collapse
+from sbart_dist.sampler.augmented.state import Points
 
 @numba.njit
 def caller(points, out):
@@ -63,12 +62,3 @@ def test_the_hottest_loop_is_vector_code(cpu):
     packed = r"(mul|fmadd\d+)ps" if platform.machine() in ("x86_64", "AMD64") else r"fm(ul|la).*\.4s"
     assert len(re.findall(packed, assembly)) >= 8
     assert not re.search(r"\bcosf?\b", assembly)
-
-
-def test_an_edit_to_any_kernel_file_moves_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    (tmp_path / "callee.py").write_text("x = 1")
-    before = cache_folder.__wrapped__(tmp_path)
-    assert cache_folder.__wrapped__(tmp_path) == before
-    (tmp_path / "callee.py").write_text("x = 2")
-    assert cache_folder.__wrapped__(tmp_path) != before

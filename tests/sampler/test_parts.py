@@ -6,15 +6,15 @@ import pytest
 from scipy import stats
 
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.machine import Machine, Problem
-from sbart_dist.model.prior_predictive import draw_frequencies, tree_outputs
-from sbart_dist.model.settings import Settings
-from sbart_dist.sampler.basis import draw_spectrum
-from sbart_dist.sampler.leaves import solve, weigh_leaves
-from sbart_dist.sampler.links import accepted_latent
-from sbart_dist.sampler.rng import accepts
-from sbart_dist.sampler.state import LEAF
-from sbart_dist.sampler.trees import propose_tree
+from sbart_dist.model.sbart.engine import Machine, Problem
+from sbart_dist.model.sbart.prior_predictive import draw_frequencies, tree_outputs
+from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.sampler.augmented.tilt.basis import draw_spectrum
+from sbart_dist.sampler.augmented.tilt.links import accepted_latent
+from sbart_dist.sampler.forest.leaves import solve, weigh_leaves
+from sbart_dist.sampler.forest.records import LEAF
+from sbart_dist.sampler.forest.trees import propose_tree
+from sbart_dist.sampler.numerics.rng import accepts
 
 ROWS = 40
 

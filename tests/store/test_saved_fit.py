@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from sbart_dist import InputError, SBARTDensity
-from sbart_dist.model.settings import Prior
+from sbart_dist.model.sbart.settings import Prior
 from sbart_dist.store.fit import is_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

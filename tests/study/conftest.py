@@ -31,7 +31,7 @@ def run(shared_cluster, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
-    from sbart_dist.study.mlflow_client import connect
+    from sbart_dist.study.tracking.mlflow_client import connect
 
     file = tmp_path_factory.mktemp("mlflow") / "mlflow.db"
     connect(f"sqlite:///{file}")
@@ -41,5 +41,5 @@ def empty_database(tmp_path_factory):
 @pytest.fixture
 def database(empty_database, tmp_path, monkeypatch):
     """The URI of the working folder's own MLflow database; copying one is quicker than creating it."""
-    monkeypatch.setattr("sbart_dist.study.attachments._MOST_PLOTTED", 0)  # figures take seconds each
+    monkeypatch.setattr("sbart_dist.study.tracking.attachments._MOST_PLOTTED", 0)  # figures take seconds each
     return f"sqlite:///{shutil.copy(empty_database, tmp_path)}"

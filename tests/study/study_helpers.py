@@ -13,7 +13,7 @@ import psutil
 import xarray as xr
 
 from sbart_dist import open_study
-from sbart_dist.study.build import sampler_of, schedule_of
+from sbart_dist.targets.methods import sampler_of, schedule_of
 
 HERE = Path(__file__).parent
 TOY = [

@@ -14,7 +14,7 @@ from distributed import Client
 
 from sbart_dist import open_study
 from sbart_dist.errors import InputError
-from sbart_dist.study.clusters import check_cluster, open_client
+from sbart_dist.study.clusters.clients import check_cluster, open_client
 
 SLURM_SCRIPT = Path(__file__).parents[2] / ".ci/slurm"
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from sbart_dist.cli import main
-from sbart_dist.study.plan import make_plan
+from sbart_dist.study.planning.plan import make_plan
 
 
 @pytest.fixture(autouse=True)

@@ -25,7 +25,7 @@ from study_helpers import (
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
-from sbart_dist.study.build import sampler_of
+from sbart_dist.targets.methods import sampler_of
 
 SLOW = ["model.pause=0.004", "mcmc.draws=150", "checkpoint_seconds=0.05"]
 

@@ -106,7 +106,7 @@ def test_a_server_that_never_answers_does_not_stall_a_study(run, monkeypatch, ca
 
 
 def test_tracking_that_was_cut_short_at_any_step_is_completed(run, database):
-    from sbart_dist.study.mlflow_runs import StudyRuns
+    from sbart_dist.study.tracking.mlflow_runs import StudyRuns
 
     assert run() == 0
     for steps in range(1, 100):

@@ -15,9 +15,9 @@ from sbart_dist import __version__
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.manifest import Unit
 from sbart_dist.store.records import StoredChain
-from sbart_dist.study import tasks, workers
-from sbart_dist.study.extend import extend
-from sbart_dist.study.plan import make_plan
+from sbart_dist.study.execution import tasks, workers
+from sbart_dist.study.planning.extend import extend
+from sbart_dist.study.planning.plan import make_plan
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import time
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from sbart_dist.model.encoding import Encoding
 from sbart_dist.model.interface import Block
 from sbart_dist.model.posterior import Posterior
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 
 
 class ToySampler:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sbart_dist.baselines.dp_kernels.matrices import gram, measure_all, pull, whiten
 from sbart_dist.baselines.dp_kernels.state import EXTRA_DF, Base, Data, Predictive, State, Tally
-from sbart_dist.sampler.jit import kernel
+from sbart_dist.sampler.numerics.jit import kernel
 
 
 @kernel

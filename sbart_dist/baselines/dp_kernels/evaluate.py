@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbart_dist.sampler.jit import entry_point
+from sbart_dist.sampler.numerics.jit import entry_point
 
 _NEGLIGIBLE_LOG_WEIGHT = -25.0
 _NEGLIGIBLE_SCORE = 8.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sbart_dist.sampler.jit import inlined, kernel
+from sbart_dist.sampler.numerics.jit import inlined, kernel
 
 
 @kernel

@@ -18,7 +18,7 @@ from sbart_dist.baselines.dp_kernels.state import (
     State,
     Tally,
 )
-from sbart_dist.sampler.jit import entry_point, kernel
+from sbart_dist.sampler.numerics.jit import entry_point, kernel
 
 
 @entry_point

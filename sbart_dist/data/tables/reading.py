@@ -23,7 +23,7 @@ from sbart_dist.errors import InputError
 
 
 @dataclass(frozen=True)
-class Table:
+class LoadedTable:
     frame: pd.DataFrame  # float, datetime and category columns, indexed by the line or row in the file
     remarks: dict[str, list[str]]  # for each column, how its text was taken, where that is not obvious
     notes: list[str]  # sentences on the file as a whole
@@ -58,7 +58,7 @@ def load_table(
     options: ReadOptions,
     only: Mapping[str, Kind] | None = None,
     verbatim: tuple[str, ...] = (),
-) -> Table:
+) -> LoadedTable:
     """With `only`, just those columns are read, as those kinds and under those spellings."""
     file = Path(path).expanduser()
     if not (file.is_file() or file.is_fifo()):
@@ -89,7 +89,7 @@ def _rereadable(path: Path) -> Iterator[Path]:
 
 def _load(
     path: Path, options: ReadOptions, only: Mapping[str, Kind] | None, verbatim: tuple[str, ...]
-) -> Table:
+) -> LoadedTable:
     notes: list[str] = []
     sheet = read_sheet(path, options, notes)
     sources = _named(sheet, notes)
@@ -111,7 +111,7 @@ def _load(
         _settle_decimal_mark(name, column, proven, sheet.points_are_decimal)
     frame = pd.DataFrame({name: column.values for name, column in columns.items()}, sheet.lines, copy=False)
     remarks = {name: column.remarks for name, column in columns.items()}
-    return Table(frame, remarks, notes, pd.DataFrame(texts, pd.RangeIndex(len(frame))))
+    return LoadedTable(frame, remarks, notes, pd.DataFrame(texts, pd.RangeIndex(len(frame))))
 
 
 def _named(sheet: Sheet, notes: list[str]) -> dict[str, Cells | pd.Series]:

@@ -1,0 +1,133 @@
+"""Keeps every import path of a release working, wherever its names live now.
+
+After a move, add the old module here; `tests/released` fails until you do. The package's own code never imports
+through these paths. Configs do, since a `_target_` string is part of its setting's seeds.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+_PREFIX = "sbart_dist."
+
+# A released module, and the modules that now hold its names. It may itself live on, or have become a package.
+_HOMES = {
+    "model.chain": "model.sbart.chain",
+    "model.encoding": "model.preprocessing.table_encoding",
+    "model.estimator": "estimator.sbart_density",
+    "model.fitting": "estimator.fit_plan",
+    "model.inputs": "estimator.array_likes",
+    "model.machine": "model.sbart.engine",
+    "model.outcome": "data.y_checks",
+    "model.parameters": "model.sbart.records model.sbart.variables model.sbart.priors",
+    "model.pilot": "model.sbart.pilot",
+    "model.predictions": "estimator.predictions",
+    "model.predictors": "model.preprocessing.column_encoding",
+    "model.prior_predictive": "model.sbart.prior_predictive",
+    "model.response": "model.preprocessing.y_transform",
+    "model.running": "estimator.chain_threads",
+    "model.sbart_posterior": "model.sbart.posterior",
+    "model.settings": "model.sbart.settings",
+    "sampler.allocation": "sampler.augmented.allocation sampler.numerics.arrays",
+    "sampler.augmentation": "sampler.augmented.tilt.augmentation",
+    "sampler.base": "sampler.augmented.base.updates",
+    "sampler.basis": "sampler.augmented.tilt.basis",
+    "sampler.coordinates": "sampler.augmented.joint.coordinates",
+    "sampler.elementary": "sampler.numerics.elementary",
+    "sampler.evaluation": "sampler.augmented.evaluation",
+    "sampler.hamiltonian": "sampler.augmented.joint.hamiltonian",
+    "sampler.hyperparameters": "sampler.forest.hyperparameters",
+    "sampler.jit": "sampler.numerics.jit sampler.numerics.cache",
+    "sampler.lanes": "sampler.numerics.lanes",
+    "sampler.leaves": "sampler.forest.leaves",
+    "sampler.level": "sampler.augmented.tilt.level",
+    "sampler.likelihood": "sampler.augmented.base.likelihood",
+    "sampler.links": "sampler.augmented.tilt.links",
+    "sampler.marginal": "sampler.augmented.joint.marginal",
+    "sampler.newton": "sampler.augmented.base.newton",
+    "sampler.pipeline": "sampler.numerics.pipeline",
+    "sampler.reference": "sampler.numerics.reference",
+    "sampler.rng": "sampler.numerics.rng",
+    "sampler.state": "sampler.augmented.state sampler.forest.records",
+    "sampler.step": "sampler.augmented.step",
+    "sampler.tilt": "sampler.augmented.tilt.backfitting",
+    "sampler.trees": "sampler.forest.trees",
+    "sampler.warp": "sampler.numerics.warp",
+    "study.attachments": "study.tracking.attachments",
+    "study.build": "targets.methods targets.digests targets.datasets targets.importing",
+    "study.clusters": "study.clusters.clients",
+    "study.dispatch": "study.execution.dispatch",
+    "study.driver": "study.execution.driver",
+    "study.evaluation": "results.lazy_draws",
+    "study.extend": "study.planning.extend",
+    "study.job_queues": "study.clusters.job_queues",
+    "study.metrics": "study.scoring.metrics",
+    "study.mlflow_client": "study.tracking.mlflow_client",
+    "study.mlflow_runs": "study.tracking.mlflow_runs",
+    "study.options": "study.planning.options",
+    "study.overrides": "study.planning.overrides",
+    "study.plan": "study.planning.plan",
+    "study.progress": "study.execution.progress",
+    "study.results": "results.study",
+    "study.scoring": "study.scoring.replication results.pooling",
+    "study.setting_results": "results.setting",
+    "study.status": "results.status",
+    "study.sweep": "study.planning.sweep",
+    "study.tasks": "study.execution.tasks study.execution.attempts",
+    "study.tracking": "study.tracking.background",
+    "study.workers": "study.execution.workers study.clusters.stopping",
+    "data.tables": "data.tables",
+    "data.tables.reading": "data.tables.reading",
+    "report.sections": "report.sections",
+}
+_RENAMED = {
+    ("data.tables", "Table"): "LoadedTable",
+    ("data.tables.reading", "Table"): "LoadedTable",
+    ("report.sections", "Table"): "HtmlTable",
+    ("model.fitting", "Plan"): "FitPlan",
+    ("study.plan", "Plan"): "StudyPlan",
+}
+
+
+def install_forwarders() -> None:
+    sys.meta_path.insert(0, _Finder())
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
+        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in _HOMES:
+            return None
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec.loader = _Forwarding(spec.loader)
+        return spec
+
+
+class _Forwarding(Loader):
+    """Loads the module, if there still is one, and lets it look elsewhere for the names that it lacks."""
+
+    def __init__(self, loader: Loader | None) -> None:
+        self._loader = loader
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self._loader is not None:
+            self._loader.exec_module(module)
+        vars(module)["__getattr__"] = lambda name: _look_up(module, name)
+
+
+def _look_up(module: ModuleType, name: str) -> Any:
+    old = module.__name__.removeprefix(_PREFIX)
+    homes = (vars(import_module(_PREFIX + home)) for home in _HOMES[old].split())
+    if name == "__all__":
+        renamed = [was for owner, was in _RENAMED if owner == old]
+        return [each for home in homes for each in home if not each.startswith("_")] + renamed
+    # `from package import submodule` asks here first, and must not set off the homes' imports.
+    is_submodule = PathFinder.find_spec(name, vars(module).get("__path__", [])) is not None
+    if not name.startswith("__") and not is_submodule:
+        for home in homes:
+            if (new := _RENAMED.get((old, name), name)) in home:
+                return home[new]
+    raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""`SBARTDensity`: one table, fitted in this process."""

@@ -1,0 +1,1 @@
+"""From a user's predictors and y to the numbers that a sampler sees."""

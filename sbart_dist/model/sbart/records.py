@@ -1,0 +1,83 @@
+"""The records that a chain starts from: the model's constants, and its first parameters."""
+
+import numpy as np
+
+from sbart_dist.model.interface import Schedule
+from sbart_dist.model.sbart.priors import (
+    OFF,
+    exclusion_weight,
+    sigma_mu_scales,
+    split_probabilities,
+    surface_priors,
+)
+from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.sampler.augmented import state as s
+from sbart_dist.sampler.augmented.allocation import Sizes
+from sbart_dist.sampler.forest.records import (
+    ABSENT,
+    LEAF,
+    NODES,
+    Model,
+)
+from sbart_dist.sampler.numerics.warp import LEAST_TAIL
+
+_LINKS = {"probit": s.PROBIT, "logit": s.LOGIT, "t": s.STUDENT}
+_SPECTRA = {
+    "squared_exponential": s.NORMAL_SPECTRUM,
+    "matern": s.STUDENT_SPECTRUM,
+    "exponential": s.STUDENT_SPECTRUM,
+    "cauchy": s.LAPLACE_SPECTRUM,
+}
+_HAMILTONIAN = ("location_scale", "probit", "squared_exponential", "random_walk")
+
+
+def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: int) -> Model:
+    model = np.zeros(1, s.MODEL)[0]
+    values = {name: value for name, value in settings.prior if name in model.dtype.names} | {
+        "exclusion_weight": exclusion_weight(settings, columns),
+        "split_probability": split_probabilities(settings),
+        "link": _LINKS[settings.link],
+        "link_df": settings.link_df,
+        "spectrum": _SPECTRA[settings.kernel],
+        "spectrum_df": 1.0 if settings.kernel == "exponential" else settings.kernel_df,
+        "stop_probability": settings.rejection_penalty / (n_rows + settings.rejection_penalty),
+        "n_rows": n_rows,
+        "max_points": settings.max_points or 100_000 + 100 * n_rows,
+        "tilts_residual": settings.base == "location_scale",
+        "walks_basis": settings.basis_moves == "random_walk",
+        "hamiltonian": (settings.base, settings.link, settings.kernel, settings.basis_moves) == _HAMILTONIAN,
+        "warmup": schedule.warmup,
+        "greedy_for": schedule.warmup // 10,
+        # With no forests, an early scale would settle on what the tilt describes better, and be slow to let go.
+        "scale_from": schedule.warmup // (2 if sigma_mu_scales(settings)[1] <= OFF else 14),
+        "tilt_from": schedule.warmup // 7,
+        "sparse_from": schedule.warmup * 2 // 5,
+    }
+    for name, value in values.items():
+        model[name] = value
+    return model
+
+
+def starting_parameters(settings: Settings, sizes: Sizes, seed: int) -> np.ndarray:
+    """One record (as an array of length 1) holding the base model alone: every tree is a single leaf of 0."""
+    rng, prior = np.random.default_rng(seed), settings.prior
+    parameters = np.zeros(1, sizes.parameter_dtype())
+    scalars, trees, forests, surfaces = (
+        parameters[name][0:1] for name in ("scalars", "trees", "forests", "surfaces")
+    )
+    scalars["gamma"], scalars["rho"] = prior.gamma_mean, np.sqrt(prior.rho_shape / prior.rho_rate)
+    scalars["tail"] = LEAST_TAIL + prior.tail_median
+    trees["column"] = [LEAF] + [ABSENT] * (NODES - 1)
+    trees["size"], trees["bandwidth"] = 1, prior.tau_mean
+    trees["phase"] = np.pi / 4  # with no frequency, B = 1: right for the base's trees
+    tilt = trees[0, : settings.n_trees]
+    tilt["frequency"] = rng.normal(size=len(tilt)) / scalars["rho"]
+    tilt["phase"] = rng.uniform(0, 2 * np.pi, len(tilt))
+    forests["sigma_mu_scale"] = sigma_mu_scales(settings)
+    forests["sigma_mu"] = forests["sigma_mu_scale"] / 2
+    forests["concentration"] = max(sizes.predictors, 1)
+    parameters["cumulative_share"] = np.arange(1, sizes.predictors + 1)
+    for k, surface in enumerate(surface_priors(settings)):
+        for name, value in surface._asdict().items():
+            surfaces[name][0, k] = value
+    return parameters

@@ -1,0 +1,75 @@
+"""Densities, quantiles and means of every stored draw at new rows, as lazy Dask arrays."""
+
+import uuid
+from dataclasses import dataclass
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sbart_dist.errors import InputError
+from sbart_dist.store import schema
+from sbart_dist.store.folder import Folder
+from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.records import StoredChain
+from sbart_dist.targets.methods import sampler_of
+
+_VALUES_PER_BLOCK = 4_000_000
+_DRAWS_PER_BLOCK = 500
+
+
+def evaluate_lazily(
+    folder: Folder,
+    setting: Setting,
+    finished: list[Unit],
+    method: str,
+    X: pd.DataFrame,
+    points: dict[str, np.ndarray],
+) -> xr.DataArray:
+    """Call a `Posterior` method block by block. `points` holds its second argument, if it takes one."""
+    if not isinstance(X, pd.DataFrame) or X.empty:
+        raise InputError("X must be a pandas data frame with the predictors' names, and at least one row")
+    if any(values.ndim != 1 or not values.size for values in points.values()):
+        raise InputError(f"give the values of {next(iter(points))} as one list, shared by all rows")
+    sizes = {
+        schema.REPLICATION: setting.replications,
+        schema.CHAIN: setting.chains,
+        schema.DRAW: setting.config["mcmc"]["draws"],
+        "row": len(X),
+    }
+    widths = tuple(len(values) for values in points.values())
+    draws = min(sizes[schema.DRAW], _DRAWS_PER_BLOCK)
+    rows = max(_VALUES_PER_BLOCK // (draws * max(widths, default=1)), 1)
+    chunks = da.core.normalize_chunks((1, 1, draws, rows, *widths), (*sizes.values(), *widths))
+    block = _Block(
+        folder, setting, frozenset(finished), method, X, tuple(points.values()), draws, rows, chunks
+    )
+    meta = np.empty((0,) * len(chunks))
+    array = da.map_blocks(block, chunks=chunks, dtype=float, meta=meta, name=f"{method}-{uuid.uuid4().hex}")
+    coords = {dim: np.arange(size) for dim, size in sizes.items()} | points
+    return xr.DataArray(array, coords, list(coords), name=method.removesuffix("_draws"))
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    folder: Folder
+    setting: Setting
+    finished: frozenset[Unit]
+    method: str
+    X: pd.DataFrame
+    arguments: tuple[np.ndarray, ...]
+    draws: int
+    rows: int
+    chunks: tuple[tuple[int, ...], ...]
+
+    def __call__(self, block_id: tuple[int, ...] = ()) -> np.ndarray:
+        shape = [lengths[at] for lengths, at in zip(self.chunks, block_id, strict=True)]
+        unit = Unit(self.setting.name, block_id[0], block_id[1])
+        if unit not in self.finished:
+            return np.full(shape, np.nan)
+        chain = StoredChain(self.folder, self.setting, unit)
+        draws = chain.draws(block_id[2] * self.draws + np.arange(shape[2]))
+        posterior = sampler_of(self.setting).posterior(chain.context, draws)
+        rows = self.X.iloc[block_id[3] * self.rows :][: shape[3]]
+        return getattr(posterior, self.method)(rows, *self.arguments).reshape(shape)

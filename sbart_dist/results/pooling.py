@@ -1,0 +1,20 @@
+"""One posterior from the stored chains of a replication."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sbart_dist.model.interface import Sampler
+from sbart_dist.model.posterior import Posterior, evenly_spaced
+from sbart_dist.store.records import StoredChain
+
+
+def pooled_posterior(
+    sampler: Sampler, chains: Sequence[StoredChain], draws: int, most: int | None
+) -> Posterior:
+    """The posterior of about `most` draws, evenly thinned from each chain's `draws`."""
+    which = evenly_spaced(draws, draws if most is None else math.ceil(most / len(chains)))
+    parts = [chain.draws(which) for chain in chains]
+    pooled = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return sampler.posterior(chains[0].context, pooled)

@@ -1,0 +1,1 @@
+"""The paper's sampler, which augments the data with rejected points. Start at `step`."""

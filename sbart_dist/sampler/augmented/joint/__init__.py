@@ -1,0 +1,1 @@
+"""The Hamiltonian move, with the points integrated out."""

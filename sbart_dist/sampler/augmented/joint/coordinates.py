@@ -1,0 +1,117 @@
+"""All continuous parameters as one vector, for the Hamiltonian move. Rules and phases stay as they are.
+
+The vector holds five scalars and then the coefficients of all features: leaves, included slopes and intercepts.
+The tilt's leaves scale with sigma_mu and its frequencies with 1 / rho, so that neither is held back by them.
+"""
+
+import math
+
+import numpy as np
+
+from sbart_dist.sampler.augmented.state import Marginal, State
+from sbart_dist.sampler.forest.leaves import add_multiple, combine, reorder, weigh_leaves
+from sbart_dist.sampler.forest.records import LEAF
+from sbart_dist.sampler.numerics.jit import kernel
+from sbart_dist.sampler.numerics.lanes import WIDTH, load, repeat, store
+from sbart_dist.sampler.numerics.warp import LEAST_TAIL
+
+GAMMA, LOG_SIGMA_MU, LOG_RHO, LOG_TAIL, SKEW, FIRST_COEFFICIENT = range(6)
+
+
+@kernel
+def pack(state: State, position: np.ndarray) -> bool:
+    """Fill in the vector and the features. False if there are too many of them."""
+    scalars, marginal, n_trees = state.scalars, state.marginal, len(state.tilt.trees)
+    fit, weights = state.candidates.fits[0], state.candidates.features[0]
+    position[GAMMA], position[SKEW] = scalars.gamma, scalars.skew
+    position[LOG_SIGMA_MU], position[LOG_RHO] = math.log(state.tilt.hyper.sigma_mu), math.log(scalars.rho)
+    position[LOG_TAIL] = math.log(scalars.tail - LEAST_TAIL)
+    values, count = position[FIRST_COEFFICIENT:], 0
+    for part, forest in enumerate((state.tilt, state.base[0].forest, state.base[1].forest)):
+        marginal.first[part] = count
+        leaf_sd = forest.hyper.sigma_mu / math.sqrt(len(forest.trees))
+        if part > 0:
+            for i in range(0, len(state.rows.present), WIDTH):
+                store(marginal.offsets, (part - 1, i), repeat(state.base[part - 1].hyper.intercept_mean))
+        for m in range(len(forest.trees)):
+            tree = forest.trees[m]
+            weigh_leaves(tree, state.predictors, 1.0, fit, weights)
+            if _stays_put(state, part):
+                combine(fit, weights, state.expansion.parts[0])
+                offsets = marginal.offsets[part - 1]
+                add_multiple(offsets, 1.0, state.expansion.parts[0], offsets)
+                continue
+            owner, unit = n_trees + part - 1, 1.0
+            if part == 0:
+                owner, unit = m, leaf_sd
+                marginal.basis[0, m], marginal.basis[1, m] = tree.frequency * scalars.rho, tree.phase
+            for a in range(fit.count):
+                feature = weights[fit.feature[a]]
+                count = _append(marginal, values, count, feature, owner, fit.values[a] / unit, leaf_sd / unit)
+        if part > 0:
+            hyper, slope = state.base[part - 1].hyper, state.base[part - 1].slope
+            owner = n_trees + part - 1
+            for column in range(len(slope)):
+                if slope[column] != 0.0:
+                    reorder(state.rows.standard[column], state.predictors.order, weights[1])
+                    count = _append(marginal, values, count, weights[1], owner, slope[column], hyper.slope_sd)
+            centred = hyper.intercept - hyper.intercept_mean
+            count = _append(marginal, values, count, state.rows.present, owner, centred, hyper.intercept_sd)
+            if count - marginal.first[part] > state.trajectory.cholesky.shape[1]:
+                return False
+    marginal.first[3] = count
+    return count <= len(marginal.coefficient)
+
+
+@kernel
+def _stays_put(state: State, part: int) -> bool:
+    """A base forest too small for the data to notice is not worth moving."""
+    return part > 0 and state.base[part - 1].forest.hyper.sigma_mu ** 2 * state.model.n_rows < 1.0
+
+
+@kernel
+def _append(
+    marginal: Marginal,
+    values: np.ndarray,
+    count: int,
+    feature: np.ndarray,
+    owner: int,
+    value: float,
+    sd: float,
+) -> int:
+    if count < len(marginal.coefficient):
+        marginal.owner_end[owner], marginal.prior_precision[count], values[count] = (
+            count + 1,
+            1.0 / sd**2,
+            value,
+        )
+        for group in range(len(marginal.features)):
+            store(marginal.features, (group, count, 0), load(feature, group * WIDTH))
+    return count + 1
+
+
+@kernel
+def unpack(state: State, position: np.ndarray) -> None:
+    scalars, n_trees = state.scalars, len(state.tilt.trees)
+    scalars.gamma, scalars.skew = position[GAMMA], position[SKEW]
+    state.tilt.hyper.sigma_mu, scalars.rho = math.exp(position[LOG_SIGMA_MU]), math.exp(position[LOG_RHO])
+    scalars.tail = LEAST_TAIL + math.exp(position[LOG_TAIL])
+    index = FIRST_COEFFICIENT
+    for part, forest in enumerate((state.tilt, state.base[0].forest, state.base[1].forest)):
+        unit = forest.hyper.sigma_mu / math.sqrt(n_trees) if part == 0 else 1.0
+        for m in range(0 if _stays_put(state, part) else len(forest.trees)):
+            tree = forest.trees[m]
+            if part == 0:
+                tree.frequency = state.marginal.basis[0, m] / scalars.rho
+            for node in range(tree.size):
+                if tree.column[node] == LEAF:
+                    tree.value[node] = position[index] * unit
+                    index += 1
+        if part > 0:
+            hyper, slope = state.base[part - 1].hyper, state.base[part - 1].slope
+            for column in range(len(slope)):
+                if slope[column] != 0.0:
+                    slope[column] = position[index]
+                    index += 1
+            hyper.intercept = hyper.intercept_mean + position[index]
+            index += 1

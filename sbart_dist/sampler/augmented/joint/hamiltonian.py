@@ -1,0 +1,158 @@
+"""A Hamiltonian move of all continuous parameters at once, with the points integrated out.
+
+Many different bases and tilts give nearly the same density. Given the points, each part is pinned by the others,
+and Gibbs sampling creeps along these ridges; a trajectory runs along them.
+"""
+
+import math
+
+import numpy as np
+
+from sbart_dist.sampler.augmented.base.updates import refresh_rows
+from sbart_dist.sampler.augmented.joint.coordinates import (
+    FIRST_COEFFICIENT,
+    LOG_RHO,
+    LOG_SIGMA_MU,
+    pack,
+    unpack,
+)
+from sbart_dist.sampler.augmented.joint.marginal import log_posterior
+from sbart_dist.sampler.augmented.state import (
+    COARSE,
+    FINE,
+    GRADIENT,
+    MEDIUM,
+    MOMENTUM,
+    POSITION,
+    WORK,
+    Marginal,
+    State,
+    Trajectory,
+)
+from sbart_dist.sampler.numerics.jit import kernel
+from sbart_dist.sampler.numerics.lanes import WIDTH, load, repeat, total
+from sbart_dist.sampler.numerics.rng import normal, uniform
+
+# Masses make each coordinate's fastest oscillation about as fast as that of the tilt's leaves, whose mass is 1.
+_SCALAR_MASSES = np.array([1.0, 2.0, 7.0, 1.5, 1.5])
+_STIFFNESS_PER_ROW = 0.25
+_CURVATURE_SHARE = 0.5  # the curvature is measured given Z, which overstates it
+_LEAPS = 14
+_TARGET_ACCEPTANCE = 0.75
+# Limits on sigma_mu / rho, the prior's typical slope of r: for the coarse grid to steer, and the fine one to be exact.
+_STEEP, _STEEPEST = 4.0, 9.0
+
+
+@kernel
+def learn_geometry(state: State) -> None:
+    """During warm-up, average how sharply each row pins the base, and how steep r is."""
+    scalars, average, curvature = state.scalars, state.trajectory.curvature, state.expansion.curvature[0]
+    if scalars.iteration <= state.model.warmup:
+        weight = 4.0 / (scalars.iteration + 4.0)
+        scalars.steepness += weight * (state.tilt.hyper.sigma_mu / scalars.rho - scalars.steepness)
+        for surface in range(2):
+            for place, row in enumerate(state.predictors.order):
+                average[surface, row] += weight * (curvature[surface, place] - average[surface, row])
+
+
+@kernel
+def move_jointly(state: State) -> float:
+    """Returns the acceptance probability. The points are stale afterwards."""
+    rng, model, scalars, marginal, trajectory = (
+        state.rng,
+        state.model,
+        state.scalars,
+        state.marginal,
+        state.trajectory,
+    )
+    position, momentum = trajectory.vectors[POSITION], trajectory.vectors[MOMENTUM]
+    if not pack(state, position) or _too_steep(position):
+        return 0.0
+    stiffness = 1.0 + _STIFFNESS_PER_ROW * model.n_rows
+    for surface in range(2):
+        _factor_mass(marginal, trajectory, state.predictors.order, surface, stiffness / _CURVATURE_SHARE)
+    size = FIRST_COEFFICIENT + marginal.first[3]
+    log_ratio = -log_posterior(state, FINE)
+    for index in range(size):
+        momentum[index] = normal(rng)
+        log_ratio += 0.5 * momentum[index] * momentum[index]
+
+    step = math.exp(scalars.log_step - uniform(rng)) / math.sqrt(stiffness)
+    for leap in range(_LEAPS + 1):
+        log_posterior(state, MEDIUM if scalars.steepness > _STEEP else COARSE)
+        kick = step / 2 if leap == 0 or leap == _LEAPS else step
+        _leap(marginal, trajectory, kick, step if leap < _LEAPS else 0.0)
+    log_ratio += log_posterior(state, FINE)
+    for index in range(size):
+        log_ratio -= 0.5 * momentum[index] * momentum[index]
+
+    is_sound = math.isfinite(log_ratio) and not _too_steep(position)
+    chance = math.exp(min(log_ratio, 0.0)) if is_sound else 0.0
+    if scalars.iteration < model.warmup:
+        scalars.log_step += (
+            (chance - _TARGET_ACCEPTANCE) * 2.0 / math.sqrt(16.0 + scalars.iteration - model.tilt_from)
+        )
+    if uniform(rng) < chance:
+        unpack(state, position)
+        refresh_rows(state)
+    return chance
+
+
+@kernel
+def _too_steep(position: np.ndarray) -> bool:
+    return not position[LOG_SIGMA_MU] - position[LOG_RHO] < math.log(_STEEPEST)
+
+
+@kernel
+def _factor_mass(
+    marginal: Marginal, trajectory: Trajectory, order: np.ndarray, surface: int, stiffness: float
+) -> None:
+    """A surface's mass matrix is its prior precision plus a share of its likelihood's curvature."""
+    features, cholesky, weighted = marginal.features, trajectory.cholesky[surface], trajectory.weighted
+    first = marginal.first[surface + 1]
+    for place, row in enumerate(order):
+        weighted[place] = trajectory.curvature[surface, row]
+    for a in range(marginal.first[surface + 2] - first):
+        for b in range(a + 1):
+            cross = repeat(0.0)
+            for group in range(len(features)):
+                product = load(features, (group, first + a, 0)) * load(features, (group, first + b, 0))
+                cross += product * load(weighted, group * WIDTH)
+            entry = total(cross) / stiffness
+            if a == b:
+                entry = entry * (1.0 + 1e-5) + marginal.prior_precision[first + a]
+            for c in range(b):
+                entry -= cholesky[a, c] * cholesky[b, c]
+            cholesky[a, b] = math.sqrt(entry) if a == b else entry / cholesky[b, b]
+
+
+@kernel
+def _leap(marginal: Marginal, trajectory: Trajectory, kick: float, drift: float) -> None:
+    """Kick the momentum by the gradient, then drift. Momenta are whitened by the mass matrix."""
+    vectors, offset = trajectory.vectors, FIRST_COEFFICIENT
+    position, momentum, gradient, work = (
+        vectors[POSITION],
+        vectors[MOMENTUM],
+        vectors[GRADIENT],
+        vectors[WORK],
+    )
+    for index in range(offset + marginal.first[1]):
+        ease = 1.0 / math.sqrt(_SCALAR_MASSES[index]) if index < offset else 1.0
+        momentum[index] += kick * ease * gradient[index]
+        position[index] += drift * ease * momentum[index]
+    for surface in range(2):
+        cholesky, first = trajectory.cholesky[surface], offset + marginal.first[surface + 1]
+        count = marginal.first[surface + 2] - marginal.first[surface + 1]
+        for a in range(count):
+            force = gradient[first + a]
+            for b in range(a):
+                force -= cholesky[a, b] * work[b]
+            work[a] = force / cholesky[a, a]
+            momentum[first + a] += kick * work[a]
+        for a in range(count):
+            work[a] = momentum[first + a]
+        for a in range(count - 1, -1, -1):
+            velocity = work[a] / cholesky[a, a]
+            position[first + a] += drift * velocity
+            for b in range(a):
+                work[b] -= cholesky[a, b] * velocity

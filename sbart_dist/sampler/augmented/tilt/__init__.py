@@ -1,0 +1,1 @@
+"""The rejected points, and the updates of r given them."""

@@ -1,0 +1,1 @@
+"""Soft trees: their prior, their moves, and their leaves as a small regression."""

@@ -1,0 +1,1 @@
+"""Vector arithmetic, random numbers and the compiler's set-up. Nothing here knows of trees or data."""

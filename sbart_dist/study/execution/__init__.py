@@ -1,0 +1,1 @@
+"""The driver, and the tasks that it hands to workers."""

@@ -1,0 +1,1 @@
+"""From a command line to the settings that an output should hold."""

@@ -1,0 +1,1 @@
+"""The metrics of a fit on its held-out data."""

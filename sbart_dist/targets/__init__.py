@@ -1,0 +1,1 @@
+"""From a setting's config to the objects that it names."""

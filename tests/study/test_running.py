@@ -70,7 +70,7 @@ def test_plain_xarray_opens_the_store_lazily(run):
     plain = xr.open_datatree("out/draws.zarr", engine="zarr", chunks={})
     assert isinstance(plain["model=toy/posterior/coefficient"].data, da.Array)
     assert plain["model=toy/posterior/coefficient"].dims == ("replication", "chain", "draw", "column")
-    assert plain.attrs["format_version"] == 1
+    assert plain.attrs["format_version"] == 2
     assert json.loads(plain["model=toy"].attrs["config"])["data"]["n"] == 40
     xr.testing.assert_equal(plain.compute(), open_study("out").tree.compute())
 
@@ -138,9 +138,9 @@ def test_a_folder_that_holds_something_else_is_left_alone(run, capsys, name):
 
 def test_a_newer_store_is_refused(run, capsys):
     Path("out").mkdir()
-    Path("out/study.json").write_text('{"format_version": 2, "package_version": "9.0"}')
+    Path("out/study.json").write_text('{"format_version": 99, "package_version": "9.0"}')
     assert run() == 2 and main(["status", "out"]) == 2
-    assert capsys.readouterr().err.count("format version 2, written by sbart-dist 9.0") == 2
+    assert capsys.readouterr().err.count("format version 99, written by sbart-dist 9.0") == 2
 
 
 def test_a_failing_task_stops_no_other_and_a_rerun_retries_it(run, capsys, tmp_path):

@@ -20,15 +20,26 @@ class Dataset:
     y_test: np.ndarray
     grid: np.ndarray  # increasing y values that cover the mass; not always evenly spaced
     truth: np.ndarray | None = None  # f(grid | X_test), (test rows, grid)
+    y_upper: np.ndarray | None = None  # a training row's value lies between y and this; y_test is exact
 
     def __post_init__(self) -> None:
-        for name, rows in (("y", len(self.X)), ("y_test", len(self.X_test))):
-            _check_values(name, getattr(self, name), (rows,))
+        if self.y_upper is None:
+            _check_values("y", self.y, (len(self.X),))
+        elif not np.shape(self.y) == np.shape(self.y_upper) == (len(self.X),):
+            raise InputError(f"the data's y and y_upper must each have one value for its {len(self.X)} rows")
+        elif not (self.y <= self.y_upper).all():
+            raise InputError("the data's y_upper is below its y in some row, or one of them is missing")
+        _check_values("y_test", self.y_test, (len(self.X_test),))
         _check_values("grid", self.grid, (np.size(self.grid),))
         if len(self.grid) < 2 or (np.diff(self.grid) <= 0).any():
             raise InputError("the data's grid must hold at least two values, in increasing order")
         if self.truth is not None:
             _check_values("true density", self.truth, (len(self.X_test), len(self.grid)))
+
+    @property
+    def censoring(self) -> dict[str, np.ndarray]:
+        """The keywords that a method's `start` or `fit` gets besides X and y: none, unless y is censored."""
+        return {} if self.y_upper is None else {"y_upper": self.y_upper.copy()}
 
 
 @runtime_checkable

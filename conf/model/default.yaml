@@ -13,6 +13,7 @@ y_transform: auto  # auto, standardize or none
 lower: null
 upper: null
 max_points: null
+pilot_iterations: 400
 prior:
   split_alpha: 0.95
   split_beta: 2.0

@@ -19,10 +19,9 @@ from sbart_dist.model.sbart.chain import SBARTChain
 from sbart_dist.model.sbart.prior_predictive import _draw_jointly, tree_outputs
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.forest.records import LEAF
+from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
-REPLICATES = 3000
-ITERATIONS = 40
-LIMIT = 4.5  # standard errors; about 400 statistics in all, so a correct sampler fails 1 seed in 300
+LIMIT = 4.5  # standard errors; about 600 statistics in all, so a correct sampler fails 1 seed in 250
 
 PRIOR = {
     "intercept_sd": 0.7,
@@ -40,21 +39,31 @@ GENTLE = PRIOR | {
     "sigma_mu_scale": 0.15,
     "gamma_sd": 0.6,
 }  # without the penalty, loops must end by themselves
-CASES = {
-    "default": {},
-    "default-no-penalty": {"rejection_penalty": 0, "prior": GENTLE},
-    "default-strong-penalty": {"rejection_penalty": 2},
+VARIANTS = {
+    "location-scale": {"base": "location_scale"},
     "paper": {"base": "linear", "basis_moves": "prior"},
-    "paper-no-penalty": {"base": "linear", "basis_moves": "prior", "rejection_penalty": 0, "prior": GENTLE},
-    "logit-matern": {"link": "logit", "kernel": "matern"},
-    "t-cauchy-forest": {"link": "t", "link_df": 5, "kernel": "cauchy", "base": "forest"},
-    "t-exponential-sparse": {"link": "t", "link_df": 1.5, "kernel": "exponential", "base": "sparse_linear"},
+    "logit-matern": {"base": "location_scale", "link": "logit", "kernel": "matern"},
+    "t-cauchy-forest": {"base": "forest", "link": "t", "link_df": 5, "kernel": "cauchy"},
+    "t-exponential-sparse": {"base": "sparse_linear", "link": "t", "link_df": 1.5, "kernel": "exponential"},
+    # More rows, and more trees, than one vector has lanes.
+    "large": {"base": "location_scale", "rows": 19, "n_trees": 18, "replicates": 1200, "iterations": 19},
+}
+CASES = {
+    **VARIANTS,
+    **{
+        f"{name}-no-penalty": {"replicates": 2000, "iterations": 30}
+        | case
+        | {"rejection_penalty": 0, "prior": GENTLE}
+        for name, case in VARIANTS.items()
+    },
+    "strong-penalty": {"base": "location_scale", "rejection_penalty": 2},
+    "surfaces-overflow": {"base": "location_scale", "surface_room": 4, "iterations": 25},
 }
 
 
-def tiny_table():
-    rng = np.random.default_rng(0)
-    return pd.DataFrame({"a": rng.random(7), "b": rng.random(7), "c": pd.Categorical(list("uvwuvwu"))})
+def tiny_table(rows):
+    rng, levels = np.random.default_rng(0), np.resize(list("uvw"), rows)
+    return pd.DataFrame({"a": rng.random(rows), "b": rng.random(rows), "c": pd.Categorical(levels)})
 
 
 def iterate_from(machine, start, y, iterations):
@@ -97,6 +106,16 @@ def statistics(settings, sizes, parameters, X, y):
     tilt = parameters["trees"][:, : settings.n_trees]
     basis = np.sqrt(2) * np.cos(tilt["frequency"][..., None] * position[:, None] + tilt["phase"][..., None])
     return found | {
+        "spread of gamma": np.abs(scalars["gamma"] - settings.prior.gamma_mean),
+        "spread of skew": np.abs(scalars["skew"]),
+        "spread of tail": np.abs(np.log((scalars["tail"] - LEAST_TAIL) / settings.prior.tail_median)),
+        "spread of rho": np.abs(scalars["rho"] ** 2 - settings.prior.rho_shape / settings.prior.rho_rate),
+        "spread of sigma_mu": np.abs(
+            np.log(parameters["forests"]["sigma_mu"][:, 0] / settings.prior.sigma_mu_scale)
+        ),
+        "spread of log scale": np.abs(
+            parameters["surfaces"]["intercept"][:, 1] - settings.prior.log_sigma_mean
+        ),
         "frequency": np.abs(tilt["frequency"]).mean(axis=1),
         "phase": np.cos(tilt["phase"]).mean(axis=1),
         "slopes": (parameters["slope"] != 0).sum(axis=(1, 2)),
@@ -109,13 +128,16 @@ def statistics(settings, sizes, parameters, X, y):
     }
 
 
-def drifts(case, replicates=REPLICATES):
+def drifts(rows=7, replicates=3000, iterations=40, surface_room=None, **case):
     """For each statistic, the mean change in its rank, in standard errors."""
     settings = Settings(**{"n_trees": 3, "base_trees": 3, "y_transform": "none", "prior": PRIOR} | case)
-    X = tiny_table()
-    machine = SBARTChain(settings, X, np.arange(7), Schedule(warmup=0), seed=1).machine
+    X = tiny_table(rows)
+    machine = SBARTChain(settings, X, np.arange(rows), Schedule(warmup=0), seed=1).machine
+    if surface_room:
+        trajectory = machine.state.trajectory._replace(cholesky=np.zeros((2, surface_room, surface_room)))
+        machine.state = machine.state._replace(trajectory=trajectory)
     before, y = _draw_jointly(settings, machine.sizes, X, replicates, np.random.default_rng(2))
-    after = np.array([iterate_from(machine, *pair, ITERATIONS) for pair in zip(before, y, strict=True)])
+    after = np.array([iterate_from(machine, *pair, iterations) for pair in zip(before, y, strict=True)])
     assert np.mean(before["scalars"]["gamma"] != after["scalars"]["gamma"]) > 0.99
     old, new = (statistics(settings, machine.sizes, parameters, X, y) for parameters in (before, after))
     result = {}
@@ -128,4 +150,4 @@ def drifts(case, replicates=REPLICATES):
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_iterations_keep_the_joint_distribution(case):
-    assert {name: round(z, 1) for name, z in drifts(case).items() if not abs(z) < LIMIT} == {}
+    assert {name: round(z, 1) for name, z in drifts(**case).items() if not abs(z) < LIMIT} == {}

@@ -7,6 +7,7 @@ from scipy import stats
 
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.sbart.engine import Machine, Problem
+from sbart_dist.model.sbart.posterior import log_link
 from sbart_dist.model.sbart.prior_predictive import draw_frequencies, tree_outputs
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.augmented.tilt.basis import draw_spectrum
@@ -23,7 +24,7 @@ def small_machine(**settings):
     rng = np.random.default_rng(0)
     unit = rng.random((ROWS, 3))
     problem = Problem(rng.normal(size=ROWS), unit, unit - 0.5, np.arange(3))
-    return Machine(Settings(n_trees=1, **settings), problem, Schedule(), seed=3), unit
+    return Machine(Settings(n_trees=1, base="location_scale", **settings), problem, Schedule(), seed=3), unit
 
 
 @numba.njit
@@ -119,7 +120,7 @@ def test_random_features_have_the_kernel_as_covariance(kernel, closed_form):
     distance = np.array([0, 0.3, 1, 2.5])
     for frequency in (
         many_frequencies(state.rng, state.model, count),
-        draw_frequencies(Settings(kernel=kernel), (count,), rng),
+        draw_frequencies(Settings(base="location_scale", kernel=kernel), (count,), rng),
     ):
         features = np.sqrt(2) * np.cos(
             np.outer(frequency, 0.7 + distance) + rng.uniform(0, 2 * np.pi, (count, 1))
@@ -145,6 +146,22 @@ def test_latents_are_truncated_draws_of_the_link(df, r):
     noise = stats.t(df) if df else stats.norm
     latent, _ = many_latents(state.rng, state.model, r, 20_000)
     assert stats.kstest(noise.sf(latent - r) / noise.sf(-r), "uniform").pvalue > 1e-4
+
+
+@pytest.mark.parametrize("part", ["link", "spectrum"])
+def test_kernels_refuse_a_link_or_spectrum_that_they_do_not_know(part):
+    machine = small_machine()[0]
+    machine.state.model[part], machine.state.model["tilt_from"] = 99, 0
+    with pytest.raises(ValueError, match="the sampler has no"):
+        machine.iterate(np.zeros(5, bool))
+
+
+def test_numpy_code_refuses_a_link_or_kernel_that_it_does_not_know():
+    unchecked = Settings.model_construct(link="cloglog", kernel="periodic")
+    with pytest.raises(AssertionError, match="cloglog"):
+        log_link(unchecked, np.zeros(1))
+    with pytest.raises(AssertionError, match="periodic"):
+        draw_frequencies(unchecked, (1,), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("r", [0.01, -2.0, 9.0])

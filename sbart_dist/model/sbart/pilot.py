@@ -14,7 +14,7 @@ from sbart_dist.model.sbart.priors import OFF
 from sbart_dist.model.sbart.settings import Settings
 
 _ROWS = 1500
-_ITERATIONS = 400
+_MOST_FORMAT_1_ITERATIONS = 400
 _BLOCK = 10
 # Gains in log likelihood. Per row, the pilot's own optimism sets the lower limit; the upper one is the worth of a
 # bend of 0.7 times the noise's sd, past which the tilt needs many rejected points.
@@ -23,13 +23,18 @@ _LEAST_GAINS = (0.04, 0.2)
 
 
 def choose_base_prior(settings: Settings, problem: Problem, schedule: Schedule) -> tuple[Settings, list[str]]:
-    """The settings with the forests' scales filled in, and a note on the choice. No seed enters into it."""
+    """The settings with the forests' scales filled in, and a note on the choice. No seed enters into it.
+
+    Nor does the schedule, unless `pilot_iterations` is None: a study begun in format 1 keeps its model that way.
+    """
     prior = settings.prior
     if settings.base != "location_scale" or prior.location_sigma_mu_scale or prior.scale_sigma_mu_scale:
         return settings, []
     rows = evenly_spaced(len(problem.y), _ROWS)
     sample = Problem(problem.y[rows], problem.unit[rows], problem.standard[rows], problem.predictor_of)
-    iterations = int(np.clip(schedule.warmup, 2 * _BLOCK, _ITERATIONS))
+    iterations = settings.pilot_iterations or int(
+        np.clip(schedule.warmup, 2 * _BLOCK, _MOST_FORMAT_1_ITERATIONS)
+    )
     linear = _with_scales(settings, OFF)
     gain = _base_fit(settings, sample, iterations) - _base_fit(linear, sample, iterations)
     if gain > np.clip(_LEAST_TOTAL_GAIN / len(problem.y), *_LEAST_GAINS):

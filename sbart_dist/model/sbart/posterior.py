@@ -1,7 +1,7 @@
 """The posterior that a set of SBART-DS draws describes, on y's own scale."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from sbart_dist.sampler.forest.records import LEAF, NODES
 from sbart_dist.sampler.numerics.arrays import aligned_zeros, by_column, whole_lanes
 
 _QUANTITIES = {"density": evaluation.DENSITY, "log_density": evaluation.LOG_DENSITY, "cdf": evaluation.CDF}
-_LEAST_NODES, _MOST_NODES = 128, 4096
+_LEAST_NODES, _MOST_NODES, _NODES_PER_PERIOD = 128, 4096, 4
 _EFFECT_ROWS, _EFFECT_DRAWS = 64, 32
 
 
@@ -150,19 +150,43 @@ class SBARTPosterior(Posterior):
         return np.ascontiguousarray(surfaces)
 
     def _quadrature_nodes(self, frequency: np.ndarray) -> np.ndarray:
-        """Enough nodes that r typically changes by less than 1 from one to the next."""
+        """Enough nodes that r typically changes by less than 1 from one to the next, and no wave is aliased."""
         tilt = self._forests[0]
         is_leaf = self._trees.column[:, tilt] == LEAF
         mean_squares = (self._trees.value[:, tilt] ** 2 * is_leaf).sum(axis=-1) / is_leaf.sum(axis=-1)
         slope = np.sqrt((frequency.astype(np.float64) ** 2 * mean_squares).sum(axis=-1))
-        nodes = np.clip(2 * evaluation.SCORE_LIMIT * slope / 0.8, _LEAST_NODES, _MOST_NODES)
-        return np.ceil(nodes / evaluation.GRID_STEP).astype(np.int64) * evaluation.GRID_STEP
+        # A heavy-tailed spectrum has waves that are too short for the grid, yet too low to add much to the slope.
+        periods = np.abs(frequency).max(axis=-1) / (2 * np.pi)
+        needed = 2 * evaluation.SCORE_LIMIT * np.maximum(slope / 0.8, _NODES_PER_PERIOD * periods)
+        steps = np.ceil(np.clip(needed, _LEAST_NODES, _MOST_NODES) / evaluation.GRID_STEP)
+        nodes = steps.astype(np.int64) * evaluation.GRID_STEP
+        for draw in np.flatnonzero(needed > _MOST_NODES):
+            nodes[draw] = _least_aliased(frequency[draw], np.sqrt(2 * mean_squares[draw]))
+        return nodes
+
+
+def _least_aliased(frequency: np.ndarray, amplitude: np.ndarray) -> int:
+    """Where waves are too short to resolve, the grid whose nodes meet them most evenly in all their phases.
+
+    That fails when a harmonic fits a whole number of times between two nodes, or nearly so.
+    """
+    candidates = _MOST_NODES + evaluation.GRID_STEP * np.arange(32)
+    sampling = (np.pi * (candidates - 1) / evaluation.SCORE_LIMIT)[:, None, None]
+    order = np.arange(1, 7)[:, None]
+    harmonics = order * np.abs(frequency.astype(np.float64))
+    beat = harmonics - sampling * np.maximum(np.round(harmonics / sampling), 1)
+    risk = np.minimum(amplitude, 1) ** order / order / (1 + beat**2)
+    return int(candidates[risk.sum(axis=(1, 2)).argmin()])
 
 
 def log_link(settings: Settings, r: np.ndarray) -> np.ndarray:
     if settings.link == "t":
         return np.log(np.maximum(special.stdtr(settings.link_df, r), 1e-300))
-    return special.log_ndtr(r) if settings.link == "probit" else special.log_expit(r)
+    if settings.link == "probit":
+        return special.log_ndtr(r)
+    if settings.link == "logit":
+        return special.log_expit(r)
+    assert_never(settings.link)
 
 
 def _check_trees(trees: evaluation.Trees, n_trees: int, columns: int) -> None:

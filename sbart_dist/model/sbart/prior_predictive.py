@@ -3,7 +3,7 @@
 This is plain numpy and shares no code with the sampler's kernels, so it also serves to check them.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 import pandas as pd
@@ -133,7 +133,11 @@ def draw_frequencies(settings: Settings, shape: tuple[int, ...], rng: np.random.
         return rng.normal(size=shape)
     if settings.kernel == "cauchy":
         return rng.laplace(size=shape)
-    return rng.standard_t(settings.kernel_df if settings.kernel == "matern" else 1, shape)
+    if settings.kernel == "matern":
+        return rng.standard_t(settings.kernel_df, shape)
+    if settings.kernel == "exponential":
+        return rng.standard_t(1, shape)
+    assert_never(settings.kernel)
 
 
 def _grow(

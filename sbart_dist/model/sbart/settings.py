@@ -66,6 +66,7 @@ class Settings(BaseModel):
     lower: Real | None = None
     upper: Real | None = None
     max_points: Count | None = None
+    pilot_iterations: Annotated[Count, Field(ge=20)] | None = 400  # None follows warmup, as format 1 did
     prior: Prior = Prior()
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ from sbart_dist.sampler.augmented import state as s
 from sbart_dist.sampler.forest.records import (
     FIT,
     FOREST_HYPER,
+    MAX_DEPTH,
     MAX_LEAVES,
     NODES,
     TREE,
@@ -21,7 +22,7 @@ from sbart_dist.sampler.numerics.rng import seeded
 
 _TALLY_SIZE = 512
 _FINE_NODES = 96
-_MOST_SURFACE_FEATURES = 200
+_MOST_SURFACE_FEATURES = 200  # that one Hamiltonian move takes; a mass matrix costs their square for each row
 
 
 class Sizes(NamedTuple):
@@ -53,6 +54,15 @@ def _grid(nodes: int, limit: float) -> s.Grid:
     return s.Grid(score, weight)
 
 
+def _feature_room(model: Model, sizes: Sizes) -> int:
+    """For the Hamiltonian move: twice the leaves that the prior expects of each forest, and the slopes."""
+    leaves = 1.0
+    for depth in reversed(range(MAX_DEPTH)):
+        leaves = 1 + model["split_probability"][2**depth - 1] * (2 * leaves - 1)
+    tilt, *forests = (int(2 * leaves * count) + MAX_LEAVES for count in sizes.trees)
+    return tilt + sum(min(forest + sizes.columns, _MOST_SURFACE_FEATURES) for forest in forests)
+
+
 def allocate(
     model: Model,
     sizes: Sizes,
@@ -70,7 +80,7 @@ def allocate(
     slots = whole_lanes(2 * int(model["max_points"])) + width
     node_weights = aligned_zeros(2, NODES, width)
     node_weights[:, 0] = 1
-    most_features = 4 * sum(sizes.trees) + 65  # odd, for the cache
+    most_features = _feature_room(model, sizes) | 1  # odd, for the cache
     most_coordinates = most_features + 8
     tilt, *forests = (
         Forest(parameters["trees"][part], parameters["forests"][k], parameters["cumulative_share"][k])
@@ -133,6 +143,7 @@ def allocate(
             features=aligned_zeros(width // WIDTH, most_features, WIDTH),
             owner_end=np.zeros(n_trees + 2, np.int64),
             offsets=aligned_zeros(2, width),
+            moving=np.zeros((2, 2), np.int64),
             first=np.zeros(4, np.int64),
             prior_precision=np.zeros(most_features),
             coefficient=np.zeros(most_features, np.float32),

@@ -145,6 +145,7 @@ class Marginal(NamedTuple):
         np.ndarray
     )  # (trees + 2,): where the features of each tilt tree end, then those of the surfaces
     offsets: np.ndarray  # (2 surfaces, width): the parts that do not move
+    moving: np.ndarray  # (2 surfaces, 2): the trees, and the columns, before these indices move
     first: np.ndarray  # (4,): where the features of the tilt, the location and the scale begin, and the end
     prior_precision: np.ndarray  # (most features,)
     coefficient: np.ndarray  # (most features,)

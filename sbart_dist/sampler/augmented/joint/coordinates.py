@@ -1,6 +1,7 @@
 """All continuous parameters as one vector, for the Hamiltonian move. Rules and phases stay as they are.
 
 The vector holds five scalars and then the coefficients of all features: leaves, included slopes and intercepts.
+A surface with more features than there is room for moves its intercept, and as many slopes and trees as fit.
 The tilt's leaves scale with sigma_mu and its frequencies with 1 / rho, so that neither is held back by them.
 """
 
@@ -16,11 +17,12 @@ from sbart_dist.sampler.numerics.lanes import WIDTH, load, repeat, store
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
 GAMMA, LOG_SIGMA_MU, LOG_RHO, LOG_TAIL, SKEW, FIRST_COEFFICIENT = range(6)
+_TREES, _COLUMNS = range(2)
 
 
 @kernel
 def pack(state: State, position: np.ndarray) -> bool:
-    """Fill in the vector and the features. False if there are too many of them."""
+    """Fill in the vector and the features. False if the tilt alone overflows their room."""
     scalars, marginal, n_trees = state.scalars, state.marginal, len(state.tilt.trees)
     fit, weights = state.candidates.fits[0], state.candidates.features[0]
     position[GAMMA], position[SKEW] = scalars.gamma, scalars.skew
@@ -31,12 +33,17 @@ def pack(state: State, position: np.ndarray) -> bool:
         marginal.first[part] = count
         leaf_sd = forest.hyper.sigma_mu / math.sqrt(len(forest.trees))
         if part > 0:
+            later_intercepts = 2 - part
+            room = min(
+                len(marginal.coefficient) - count - later_intercepts, state.trajectory.cholesky.shape[1]
+            )
+            _choose_moving(state, part - 1, room)
             for i in range(0, len(state.rows.present), WIDTH):
                 store(marginal.offsets, (part - 1, i), repeat(state.base[part - 1].hyper.intercept_mean))
         for m in range(len(forest.trees)):
             tree = forest.trees[m]
             weigh_leaves(tree, state.predictors, 1.0, fit, weights)
-            if _stays_put(state, part):
+            if part > 0 and m >= marginal.moving[part - 1, _TREES]:
                 combine(fit, weights, state.expansion.parts[0])
                 offsets = marginal.offsets[part - 1]
                 add_multiple(offsets, 1.0, state.expansion.parts[0], offsets)
@@ -54,19 +61,33 @@ def pack(state: State, position: np.ndarray) -> bool:
             for column in range(len(slope)):
                 if slope[column] != 0.0:
                     reorder(state.rows.standard[column], state.predictors.order, weights[1])
-                    count = _append(marginal, values, count, weights[1], owner, slope[column], hyper.slope_sd)
+                    if column < marginal.moving[part - 1, _COLUMNS]:
+                        count = _append(
+                            marginal, values, count, weights[1], owner, slope[column], hyper.slope_sd
+                        )
+                    else:
+                        offsets = marginal.offsets[part - 1]
+                        add_multiple(offsets, slope[column], weights[1], offsets)
             centred = hyper.intercept - hyper.intercept_mean
             count = _append(marginal, values, count, state.rows.present, owner, centred, hyper.intercept_sd)
-            if count - marginal.first[part] > state.trajectory.cholesky.shape[1]:
-                return False
     marginal.first[3] = count
     return count <= len(marginal.coefficient)
 
 
 @kernel
-def _stays_put(state: State, part: int) -> bool:
-    """A base forest too small for the data to notice is not worth moving."""
-    return part > 0 and state.base[part - 1].forest.hyper.sigma_mu ** 2 * state.model.n_rows < 1.0
+def _choose_moving(state: State, surface: int, room: int) -> None:
+    """The choice rests only on what the move leaves alone, so the way back makes the same one."""
+    slope, forest, moving = state.base[surface].slope, state.base[surface].forest, state.marginal.moving
+    moving[surface, _TREES] = moving[surface, _COLUMNS] = 0
+    room -= 1  # for the intercept
+    for column in range(len(slope)):
+        room -= slope[column] != 0.0
+        moving[surface, _COLUMNS] += room >= 0
+    if forest.hyper.sigma_mu**2 * state.model.n_rows >= 1.0:  # else the data cannot notice it
+        for tree in forest.trees:
+            for node in range(tree.size):
+                room -= tree.column[node] == LEAF
+            moving[surface, _TREES] += room >= 0
 
 
 @kernel
@@ -99,7 +120,7 @@ def unpack(state: State, position: np.ndarray) -> None:
     index = FIRST_COEFFICIENT
     for part, forest in enumerate((state.tilt, state.base[0].forest, state.base[1].forest)):
         unit = forest.hyper.sigma_mu / math.sqrt(n_trees) if part == 0 else 1.0
-        for m in range(0 if _stays_put(state, part) else len(forest.trees)):
+        for m in range(n_trees if part == 0 else state.marginal.moving[part - 1, _TREES]):
             tree = forest.trees[m]
             if part == 0:
                 tree.frequency = state.marginal.basis[0, m] / scalars.rho
@@ -109,7 +130,7 @@ def unpack(state: State, position: np.ndarray) -> None:
                     index += 1
         if part > 0:
             hyper, slope = state.base[part - 1].hyper, state.base[part - 1].slope
-            for column in range(len(slope)):
+            for column in range(state.marginal.moving[part - 1, _COLUMNS]):
                 if slope[column] != 0.0:
                     slope[column] = position[index]
                     index += 1

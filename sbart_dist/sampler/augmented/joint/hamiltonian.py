@@ -41,6 +41,7 @@ _LEAPS = 14
 _TARGET_ACCEPTANCE = 0.75
 # Limits on sigma_mu / rho, the prior's typical slope of r: for the coarse grid to steer, and the fine one to be exact.
 _STEEP, _STEEPEST = 4.0, 9.0
+_HIGHEST_FREQUENCY = 20.0  # the fine grid has just over two nodes to a period of such a wave
 
 
 @kernel
@@ -66,7 +67,7 @@ def move_jointly(state: State) -> float:
         state.trajectory,
     )
     position, momentum = trajectory.vectors[POSITION], trajectory.vectors[MOMENTUM]
-    if not pack(state, position) or _too_steep(position):
+    if not pack(state, position) or outruns_grid(marginal, position):
         return 0.0
     stiffness = 1.0 + _STIFFNESS_PER_ROW * model.n_rows
     for surface in range(2):
@@ -86,7 +87,7 @@ def move_jointly(state: State) -> float:
     for index in range(size):
         log_ratio -= 0.5 * momentum[index] * momentum[index]
 
-    is_sound = math.isfinite(log_ratio) and not _too_steep(position)
+    is_sound = math.isfinite(log_ratio) and not outruns_grid(marginal, position)
     chance = math.exp(min(log_ratio, 0.0)) if is_sound else 0.0
     if scalars.iteration < model.warmup:
         scalars.log_step += (
@@ -99,8 +100,13 @@ def move_jointly(state: State) -> float:
 
 
 @kernel
-def _too_steep(position: np.ndarray) -> bool:
-    return not position[LOG_SIGMA_MU] - position[LOG_RHO] < math.log(_STEEPEST)
+def outruns_grid(marginal: Marginal, position: np.ndarray) -> bool:
+    """Whether r is too steep, or one of its waves too short, for the fine grid. Asked at both ends of a move."""
+    rho = math.exp(position[LOG_RHO])
+    for m in range(marginal.basis.shape[1]):
+        if not abs(marginal.basis[0, m]) < _HIGHEST_FREQUENCY * rho:
+            return True
+    return not math.exp(position[LOG_SIGMA_MU]) < _STEEPEST * rho
 
 
 @kernel

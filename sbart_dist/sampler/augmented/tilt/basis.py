@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from sbart_dist.sampler.augmented.state import LAPLACE_SPECTRUM, NORMAL_SPECTRUM, Points, Scalars
+from sbart_dist.sampler.augmented.state import (
+    LAPLACE_SPECTRUM,
+    NORMAL_SPECTRUM,
+    STUDENT_SPECTRUM,
+    Points,
+    Scalars,
+)
 from sbart_dist.sampler.forest.records import Model, Tree
 from sbart_dist.sampler.numerics.elementary import SQRT2, TURN, cos_turns
 from sbart_dist.sampler.numerics.jit import inlined, kernel
@@ -81,7 +87,9 @@ def draw_spectrum(rng: Random, model: Model) -> float:
         return normal(rng)
     if model.spectrum == LAPLACE_SPECTRUM:
         return math.log(uniform(rng) / uniform(rng))
-    return normal(rng) / math.sqrt(max(gamma(rng, model.spectrum_df / 2, model.spectrum_df / 2), 1e-12))
+    if model.spectrum == STUDENT_SPECTRUM:
+        return normal(rng) / math.sqrt(max(gamma(rng, model.spectrum_df / 2, model.spectrum_df / 2), 1e-12))
+    raise ValueError("the sampler has no spectrum for this kernel")
 
 
 @inlined
@@ -90,7 +98,9 @@ def _log_spectrum(model: Model, x: float) -> float:
         return -0.5 * x * x
     if model.spectrum == LAPLACE_SPECTRUM:
         return -abs(x)
-    return -0.5 * (model.spectrum_df + 1.0) * math.log1p(x * x / model.spectrum_df)
+    if model.spectrum == STUDENT_SPECTRUM:
+        return -0.5 * (model.spectrum_df + 1.0) * math.log1p(x * x / model.spectrum_df)
+    raise ValueError("the sampler has no spectrum for this kernel")
 
 
 @kernel

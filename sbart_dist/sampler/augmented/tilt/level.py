@@ -2,7 +2,7 @@
 
 import math
 
-from sbart_dist.sampler.augmented.state import LOGIT, State
+from sbart_dist.sampler.augmented.state import PROBIT, STUDENT, State
 from sbart_dist.sampler.forest.hyperparameters import log_half_cauchy_ratio
 from sbart_dist.sampler.forest.leaves import add_multiple, scale_leaves
 from sbart_dist.sampler.numerics.jit import kernel
@@ -48,7 +48,7 @@ def update_level_and_size(state: State, n_points: int) -> None:
 
     # Parameter expansion: only the signs of Z are observed, so Z and r may be rescaled together.
     expansion = 1.0
-    if model.link != LOGIT:
+    if model.link == PROBIT or model.link == STUDENT:
         squares = total(s_ee) - 2.0 * (
             shift * total(s_e) + growth * total(s_ef) - shift * growth * total(s_f)
         )

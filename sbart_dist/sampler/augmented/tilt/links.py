@@ -27,6 +27,8 @@ def _try_mixture(rng: Random, model: Model, r: float) -> tuple[float, float]:
     if model.link == STUDENT:
         precision = max(gamma(rng, model.link_df / 2, model.link_df / 2), _LEAST_PRECISION)
         return r + normal(rng) / math.sqrt(precision), precision
+    if model.link != LOGIT:
+        raise ValueError("the sampler has no latent variable for this link")
     if uniform(rng) * (1.0 + math.exp(-r)) < 1.0:
         return 1.0, 1.0
     precision = polya_gamma(rng, r)
@@ -39,6 +41,8 @@ def accepted_latent(rng: Random, model: Model, r: float) -> tuple[float, float]:
     if model.link == LOGIT:
         precision = polya_gamma(rng, r)
         return 0.5 / precision, precision
+    if model.link != PROBIT and model.link != STUDENT:
+        raise ValueError("the sampler has no latent variable for this link")
     df = model.link_df
     if r > -0.5 or (model.link == STUDENT and df <= 2.0):
         while True:

@@ -11,12 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field, FilePath, ValidationError
 from sbart_dist.errors import InputError
 from sbart_dist.model.sbart.settings import Count, Positive
 from sbart_dist.study.clusters.job_queues import ONE_THREAD, JobQueue, Port
+from sbart_dist.study.clusters.tuning import FEW_WAKE_UPS, calm, raise_open_file_limit
 
 if TYPE_CHECKING:
     from distributed import Client
-
-# Dask's profiler and health checks would wake each process 150 times a second.
-_FEW_WAKE_UPS = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 
 class Local(BaseModel):
@@ -34,9 +32,10 @@ class Local(BaseModel):
 
         from sbart_dist.study.clusters.stopping import LeaveStoppingToDriver
 
+        raise_open_file_limit()
         with (
             _one_thread_each(),
-            dask.config.set(_FEW_WAKE_UPS),
+            dask.config.set(FEW_WAKE_UPS),
             LocalCluster(
                 n_workers=self.workers or CPU_COUNT,
                 threads_per_worker=1,
@@ -44,9 +43,11 @@ class Local(BaseModel):
                 dashboard_address=f"127.0.0.1:{self.dashboard_port}",
                 memory_limit=0,  # pausing a worker frees nothing: its memory is one running chain
                 silence_logs=logging.ERROR,
+                scheduler_sync_interval=30,
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
+            calm(cluster.scheduler)
             client.register_plugin(LeaveStoppingToDriver())
             yield client
 

@@ -1,33 +1,33 @@
-"""Workers as jobs of SLURM, PBS, SGE or LSF: one core each, as many as there is work for."""
+"""Workers as jobs of SLURM, PBS, SGE or LSF, as many as there is work for."""
 
-import shlex
-import shutil
+import errno
+import math
 import socket
 import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationInfo, field_validator
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.sbart.settings import Count
+from sbart_dist.study.clusters.job_pool import JobPool
+from sbart_dist.study.clusters.job_scripts import ONE_THREAD, job_class, worker_options
+from sbart_dist.study.clusters.queue_commands import QueueCommands
+from sbart_dist.study.clusters.tuning import FEW_WAKE_UPS, calm, raise_open_file_limit
 
 if TYPE_CHECKING:
     from distributed import Client, Security
 
-# Chains are the unit of parallelism: threads inside one would only compete with the other workers.
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+__all__ = ["ONE_THREAD", "JobQueue", "Line", "Port", "Word", "create_private", "new_run_folder"]
 
 Port = Annotated[int, Field(ge=0, le=65535, strict=True)]
 Word = Annotated[str, Field(pattern=r"^[\w./@:,+=-]+$", coerce_numbers_to_str=True)]  # safe unquoted
 Line = Annotated[str, Field(pattern=r"^[^\r\n]*$")]
-
-_SUBMIT_COMMANDS = {"slurm": "sbatch", "pbs": "qsub", "sge": "qsub", "lsf": "bsub"}
-_ENDED = "a-job-ended"
 
 
 class JobQueue(BaseModel):
@@ -35,141 +35,150 @@ class JobQueue(BaseModel):
 
     kind: Literal["slurm", "pbs", "sge", "lsf"]
     workers: Annotated[Count, Field(le=100_000)] = 20
+    cores: Annotated[Count, Field(le=4096)] = 1
     queue: Word | None = None
     account: Word | None = None
     memory: str = "2GiB"
     walltime_minutes: Count = 60
+    scheduler_interface: Word | None = None
+    scheduler_port: Port = 0
     interface: Word | None = None
     tls: StrictBool = True
     dashboard_port: Port = 0
     folder: Word = "dask-jobs"
     directives: list[Line] = []
     setup: list[str] = []
+    driver_walltime_minutes: Count | None = None
+    driver_memory: str = "2GiB"
+    driver_directives: list[Line] = []
 
-    @field_validator("memory")
+    @field_validator("memory", "driver_memory")
     @classmethod
     def _is_a_size(cls, memory: str) -> str:
         from dask.utils import parse_bytes
 
         if parse_bytes(memory) < 2**28:
-            raise ValueError("a worker needs at least 256MiB; give a unit, as in 4GiB")
+            raise ValueError("a job needs at least 256MiB; give a unit, as in 4GiB")
         return memory
 
     @field_validator("interface")
     @classmethod
-    def _exists(cls, interface: str | None) -> str | None:
+    def _exists(cls, interface: str | None, fields: ValidationInfo) -> str | None:
+        """Only if the scheduler is to use it too: this machine need not have the workers' network."""
         from distributed.utils import get_ip_interface
 
-        if interface is not None:
-            get_ip_interface(interface)
+        if interface is not None and fields.data.get("scheduler_interface") is None:
+            try:
+                get_ip_interface(interface)
+            except ValueError as error:
+                raise ValueError(f"{error}. If only the nodes have it, set scheduler_interface") from None
         return interface
+
+    @property
+    def worker_interface(self) -> str | None:
+        return self.interface or self._site("interface")
+
+    @property
+    def driver_minutes(self) -> int:
+        return self.driver_walltime_minutes or self.walltime_minutes
 
     @contextmanager
     def open(self) -> Iterator["Client"]:
         from distributed import Client
 
-        command = _SUBMIT_COMMANDS[self.kind]
-        if shutil.which(command) is None:
-            raise InputError(f"cluster={self.kind} submits jobs with {command}, which is not on the PATH")
-        folder = Path(self.folder, f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}")
-        with self.scheduler(folder) as cluster, Client(cluster, set_as_default=False) as client:
-            self._start_first_worker(cluster, folder)
-            # Dask cannot know how long a chain takes until one ends: ask for a worker for every task.
-            cluster.adapt(minimum=1, maximum=self.workers, target_duration="1ms", wait_count=20)
-            yield client
+        commands = QueueCommands(self.kind)
+        commands.check_installed()
+        folder = new_run_folder(self.folder)
+        with self.scheduler(folder) as cluster:
+
+            def script(name: str, excluded: list[str]) -> str:
+                options = dict(cluster.new_spec["options"])
+                options["job_extra_directives"] = commands.avoiding(excluded, options["job_extra_directives"])
+                return cluster.job_cls(cluster.scheduler_address, name, **options).job_script()
+
+            most_jobs = math.ceil(self.workers / self.cores)
+            cluster.pool = pool = JobPool(cluster, commands, script, folder, most_jobs, self.cores)
+            print(f"Waiting for {self.kind.upper()} to start a worker. Job logs: {folder}", file=sys.stderr)
+            try:
+                with pool, Client(cluster, set_as_default=False) as client:
+                    pool.on_giving_up = client.close  # which ends any wait for a task
+                    while not cluster.scheduler.workers and pool.error is None:
+                        time.sleep(0.2)
+                    if pool.error is not None:
+                        raise pool.error
+                    yield client
+            except Exception:
+                if pool.error is None:
+                    raise
+                raise pool.error from None
 
     @contextmanager
     def scheduler(self, folder: Path) -> Iterator[Any]:
         """A dask-jobqueue cluster with no job yet. Its logs and keys go in `folder`, which it creates."""
+        import dask
         import dask_jobqueue
 
+        network = self._scheduler_network()
+        create_private(folder)
+        raise_open_file_limit()
         try:
-            folder.mkdir(mode=0o700, parents=True)
-        except OSError as error:
-            raise InputError(f"cluster.folder: cannot create {folder}: {error.strerror}") from None
-        # Left alone, Dask would listen on every interface.
-        network = {"interface": self.interface} if self.interface else {"host": socket.gethostname()}
-        cluster_class = getattr(dask_jobqueue, f"{self.kind.upper()}Cluster")
-        try:
-            with cluster_class(
-                job_cls=_mended(cluster_class.job_cls),
-                security=_new_keys(folder) if self.tls else None,
-                interface=self.interface,
-                scheduler_options={**network, "dashboard_address": f"127.0.0.1:{self.dashboard_port}"},
-                **self._job_options(folder),
-            ) as cluster:
+            with dask.config.set(FEW_WAKE_UPS), ExitStack() as stack:
+                try:
+                    cluster = dask_jobqueue.JobQueueCluster(
+                        job_cls=job_class(self.kind),
+                        security=_new_keys(folder) if self.tls else None,
+                        interface=self.worker_interface,
+                        scheduler_options=network | {"dashboard_address": f"127.0.0.1:{self.dashboard_port}"},
+                        **worker_options(self, folder),
+                    )
+                except RuntimeError as error:
+                    raise InputError(f"cannot start the scheduler: {error}") from None
+                calm(stack.enter_context(cluster).scheduler)
                 yield cluster
         finally:
             for key in folder.glob("*.pem"):
                 key.unlink()
 
-    def _job_options(self, folder: Path) -> dict[str, Any]:
-        hours, minutes = divmod(self.walltime_minutes, 60)
-        # A worker retires before the queue kills it, so that its chain is moved and not blamed for a crash.
-        margin = min(max(6 * self.walltime_minutes, 24), 300)
-        # Dask can hang on SIGTERM and outlive its job. A task loses only what follows its last checkpoint.
-        on_exit = f"kill -9 $(jobs -p) 2>/dev/null; touch {shlex.quote(str(folder.resolve() / _ENDED))}"
-        return {
-            "job_name": "sbart-dist",
-            "cores": 1,
-            "processes": 1,
-            "nanny": False,
-            "python": shlex.quote(sys.executable),
-            "memory": self.memory,
-            "queue": self.queue,
-            "account" if self.kind in ("slurm", "pbs") else "project": self.account,
-            "walltime": f"{hours:02}:{minutes:02}" + ("" if self.kind == "lsf" else ":00"),
-            "log_directory": str(folder),
-            "job_extra_directives": ["-S /bin/bash"] * (self.kind in ("pbs", "sge")) + self.directives,
-            "job_script_prologue": [
-                f"cd {shlex.quote(str(Path.cwd()))}",
-                f"trap {shlex.quote(on_exit)} EXIT",
-                *(f"export {name}={value}" for name, value in ONE_THREAD.items()),
-                *self.setup,
-            ],
-            "worker_extra_args": [
-                f"--lifetime {60 * self.walltime_minutes - margin}s --lifetime-stagger {margin // 6}s",
-                "--memory-limit 0",  # the queue enforces it; Dask would only pause the worker
-                "--no-dashboard --dashboard-address 127.0.0.1:0",
-                "" if self.interface else '--host "$(hostname)"',  # and not every interface
-            ],
-        }
+    def _scheduler_network(self) -> dict[str, Any]:
+        """Left alone, Dask would listen on every interface."""
+        from distributed.utils import get_ip_interface
 
-    def _start_first_worker(self, cluster: Any, folder: Path) -> None:
-        """Adaptive scaling would wait for ever on jobs that are refused, or that cannot start a worker."""
-
-        async def submit() -> None:
-            cluster.worker_spec.update(cluster.new_worker_spec())
-            await cluster
-
+        site = self._site("scheduler-options") or {}
+        interface = self.scheduler_interface or self.interface or site.get("interface")
+        interface = interface or (None if site.get("host") else self._site("interface"))
         try:
-            cluster.sync(submit)
-        except (RuntimeError, ValueError) as error:
-            reason = str(error).rpartition("stderr:")[2].strip() or str(error)
-            raise InputError(f"{_SUBMIT_COMMANDS[self.kind]} refused the job: {reason}") from None
-        print(f"Waiting for {self.kind.upper()} to start a worker. Job logs: {folder}", file=sys.stderr)
-        while not cluster.scheduler.workers:
-            if (folder / _ENDED).exists():
-                raise InputError(
-                    f"the first job ended before its worker reached {cluster.scheduler_address}. Check "
-                    f"cluster.interface and cluster.setup. Its log, in {folder}, ends:\n{_log_end(folder)}"
-                )
-            time.sleep(0.2)
+            host = get_ip_interface(interface) if interface else site.get("host") or socket.gethostname()
+        except ValueError as error:
+            raise InputError(f"set cluster.scheduler_interface to one of this machine's: {error}") from None
+        if ":" in host:  # a site's host may come with its port
+            return {"host": host}
+        port = self.scheduler_port or site.get("port") or 0
+        try:
+            socket.create_server((host, port)).close()
+        except OSError as error:
+            key = (
+                "scheduler_port" if error.errno in (errno.EADDRINUSE, errno.EACCES) else "scheduler_interface"
+            )
+            reason = f"the scheduler cannot listen on {host}:{port} ({error.strerror})"
+            raise InputError(f"{reason}; change cluster.{key}") from None
+        return {"host": host, "port": port}
+
+    def _site(self, key: str) -> Any:
+        """From the site's or the user's jobqueue.yaml."""
+        import dask
+
+        return dask.config.get(f"jobqueue.{self.kind}.{key}", None)
 
 
-def _mended(job_class: Any) -> type:
-    from distributed.core import Status
+def new_run_folder(parent: str) -> Path:
+    return Path(parent, f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}")
 
-    class Job(job_class):
-        def job_script(self) -> str:
-            """With the worker in the background, where the script's exit trap can find it."""
-            return super().job_script().rstrip() + " &\nwait $!\n"
 
-        async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed  # dask-jobqueue omits this, and Dask asserts it
-
-    return Job
+def create_private(folder: Path) -> None:
+    try:
+        folder.mkdir(mode=0o700, parents=True)
+    except OSError as error:
+        raise InputError(f"cluster.folder: cannot create {folder}: {error.strerror}") from None
 
 
 def _new_keys(folder: Path) -> "Security":
@@ -185,8 +194,3 @@ def _new_keys(folder: Path) -> "Security":
     for role in ("client", "scheduler", "worker"):
         files |= {f"tls_{role}_cert": str(certificate), f"tls_{role}_key": str(key)}
     return Security(require_encryption=True, **files)
-
-
-def _log_end(folder: Path) -> str:
-    logs = [path for path in sorted(folder.iterdir()) if path.suffix != ".pem"]
-    return "\n".join([line for log in logs for line in log.read_text(errors="replace").splitlines()][-8:])

@@ -1,29 +1,32 @@
 """The driver's loop: keep the workers fed, and act on what comes back."""
 
-import queue
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, KilledWorker
 
 from sbart_dist.errors import InputError
 from sbart_dist.store.arrays import write_metadata
 from sbart_dist.store.checkpoint import CHECKPOINTS
-from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Manifest, Setting, Unit
 from sbart_dist.store.records import FAILURES, record_name
+from sbart_dist.study.clusters.job_pool import pool_of
 from sbart_dist.study.execution import tasks
-from sbart_dist.study.execution.attempts import Failure, Interrupted, Outcome, Task, attempt
+from sbart_dist.study.execution.attempts import Failure, Interrupted, Outcome, Task
+from sbart_dist.study.execution.flights import Flights, Landing, Step
+from sbart_dist.study.execution.triage import Triage
 from sbart_dist.study.execution.workers import Job
 
-_LEAST_IN_FLIGHT = 256  # the scheduler holds a window of the study, so its memory does not grow with it
+_LEAST_IN_FLIGHT = 16  # the scheduler holds a window of the study, so its memory does not grow with it
 _IN_FLIGHT_PER_WORKER = 4
+_BUNDLE_SECONDS = 1.0
 _MOST_STALLED_ROUNDS = 2  # of Dask giving up on a task whose workers die, with no checkpoint in between
 
 
@@ -33,29 +36,41 @@ class Dispatcher:
     def __init__(
         self, client: Client, job: Job, folder: Folder, manifest: Manifest, configs: dict[str, dict[str, Any]]
     ) -> None:
-        self.running: dict[Unit, float] = {}  # the share of each that is done
         self.workers = 0
         self._client, self._job, self._folder, self._manifest = client, job, folder, manifest
         self._settings = {setting.name: setting for setting in manifest.settings}
-        self._configs = configs  # unlike the manifest's, these keep their credentials
-        self._waiting: deque[Unit] = deque()
-        self._in_flight: dict[Unit, Future] = {}
+        # Unlike the manifest's, these configs keep their credentials.
+        self._flights = Flights(client, job, lambda name: replace(self._settings[name], config=configs[name]))
+        self.running = self._flights.running  # the share of each that is done
+        self._pool = pool_of(client)
+        self._triage = Triage(self._pool)
+        self._waiting: deque[Step] = deque()
+        self._urgent: deque[Step] = deque()
         self._chains_left: Counter[Unit] = Counter()
-        self._submissions = 0
-        self._stalls: Counter[tuple[Unit, int]] = Counter()
-        self._finished: queue.SimpleQueue[Unit] = queue.SimpleQueue()
-        self._heard: queue.SimpleQueue[list] = queue.SimpleQueue()
-        client.subscribe_topic(job.token, lambda event: self._heard.put(event[1]))
+        self._riders: set[Step] = set()  # scorings that went out with their chains
+        self._listeners: dict[Step, Callable[[Outcome], None]] = {}
+        self._seconds: dict[tuple[Task, str], float] = {}  # that a step of a setting has lately taken
+        self._lone: set[Step] = set()  # those of a bundle whose workers died
+        self._stalls: Counter[tuple[Step, int]] = Counter()
+        self._counted = 0.0
 
     def lay_out(self, settings: Iterable[Setting]) -> None:
         """Learn each new setting's arrays from its first replication. A failure here comes up again later."""
+
+        def note(setting: str, layout: Outcome) -> None:
+            if isinstance(layout, Layout):
+                self._settings[setting].layout = layout
+
         units = [Unit(new.name, 0, 0 if new.chains else None) for new in settings if not new.layout.variables]
-        futures = self._submit(tasks.find_layout, units)
-        for unit, future in zip(units, futures, strict=True):
-            future.exception()  # waits
-            if isinstance(layout := self._outcome(future), Layout):
-                self._settings[unit.setting].layout = layout
+        for unit in units:
+            self.add(tasks.find_layout, unit, partial(note, unit.setting))
+        self.run([], lambda *_: None, lambda: None)
         self._save_layouts({unit.setting for unit in units})
+
+    def add(self, task: Task, unit: Unit, on_outcome: Callable[[Outcome], None]) -> None:
+        """Another kind of task for `run`, to go before the waiting units and be retried as they are."""
+        self._listeners[Step(task, unit)] = on_outcome
+        self._urgent.append(Step(task, unit))
 
     def run(
         self, units: Iterable[Unit], on_done: Callable[[Unit, bool], None], on_tick: Callable[[], None]
@@ -63,90 +78,115 @@ class Dispatcher:
         """`on_done` hears whether each unit succeeded; a failed chain fails its replication's scoring too."""
         units = list(units)
         self._chains_left = Counter(unit._replace(chain=None) for unit in units if unit.chain is not None)
-        self._waiting = deque(unit for unit in units if unit not in self._chains_left)
-        counted = 0.0
-        while self._waiting or self._in_flight:
-            if time.monotonic() - counted > 2:
-                self.workers, counted = len(self._client.nthreads()), time.monotonic()
+        self._waiting = deque(self._step(unit) for unit in units if unit not in self._chains_left)
+        while self._waiting or self._urgent or self._flights:
+            for landing in self._count_workers():
+                self._settle(landing, on_done)
             self._top_up()
-            for unit, outcome in self._collect():
-                self._settle(unit, outcome, on_done)
-            for *place, fraction in _drain(self._heard):
-                if (unit := Unit(*place)) in self._in_flight:
-                    self.running[unit] = fraction
+            for landing in self._flights.collect():
+                self._settle(landing, on_done)
             on_tick()
 
+    def _count_workers(self) -> list[Landing]:
+        if time.monotonic() - self._counted < 2:
+            return []
+        live = set(self._client.nthreads())
+        self.workers, self._counted = len(live), time.monotonic()
+        self._triage.count(live)
+        return self._flights.recall_misplaced(self._triage.place, live)
+
     def _top_up(self) -> None:
-        window = max(_LEAST_IN_FLIGHT, _IN_FLIGHT_PER_WORKER * self.workers)
-        if (room := window - len(self._in_flight)) >= window // 8:  # tasks are cheaper to submit in batches
-            self._launch([self._waiting.popleft() for _ in range(min(room, len(self._waiting)))])
+        expected = max(self.workers, self._pool.most_workers if self._pool else 1)
+        pace = min(max(2, expected), 60)  # about one report a second, from all workers together
+        for step in [step for step in self._urgent if self._triage.is_retry(step)]:
+            self._urgent.remove(step)
+            self._flights.launch([[step]], self._triage.place(step), 2, pace)
+        window = max(_LEAST_IN_FLIGHT, _IN_FLIGHT_PER_WORKER * self.workers, 2 * expected)
+        room = window - len(self._flights)
+        # Tasks are cheaper to submit in batches.
+        for steps, most, priority in (
+            (self._urgent, math.inf, 1),
+            (self._waiting, room * (room >= window / 4), 0),
+        ):
+            bundles: list[list[Step]] = []
+            while steps and len(bundles) < most:
+                bundles.append(self._next_bundle(steps, len(steps) // (2 * expected)))
+            if bundles:
+                self._flights.launch(bundles, self._triage.place(), priority, pace)
 
-    def _launch(self, units: list[Unit]) -> None:
-        by_task: dict[Task, list[Unit]] = {}
-        for unit in units:
-            by_task.setdefault(self._task_of(unit), []).append(unit)
-        for task, batch in by_task.items():
-            for unit, future in zip(batch, self._submit(task, batch), strict=True):
-                self._in_flight[unit] = future
-                future.add_done_callback(partial(self._note_finished, unit))
+    def _next_bundle(self, steps: deque[Step], most: int) -> list[Step]:
+        """A second's worth of steps, or one. A replication whose chains are all in it is scored there too."""
+        bundle: list[Step] = []
+        chains: Counter[Unit] = Counter()
+        seconds = 0.0
+        while steps:
+            seconds += self._cost(steps[0])
+            is_amid_replication = steps[0].unit._replace(chain=None) in chains
+            if bundle and (seconds > _BUNDLE_SECONDS * (1 + is_amid_replication) or len(bundle) >= most):
+                break
+            bundle.append(step := steps.popleft())
+            if step.unit.chain is not None and step not in self._listeners and step not in self._lone:
+                chains[replication := step.unit._replace(chain=None)] += 1
+                if chains[replication] == self._chains_left.get(replication):
+                    bundle.append(rider := self._step(replication))
+                    self._riders.add(rider)
+                    seconds += self._cost(rider)
+        return bundle
 
-    def _note_finished(self, unit: Unit, _: Future) -> None:
-        self._finished.put(unit)
+    def _cost(self, step: Step) -> float:
+        return math.inf if step in self._lone else self._seconds.get((step.task, step.unit.setting), math.inf)
+
+    def _step(self, unit: Unit) -> Step:
+        return Step(self._task_of(unit), unit)
 
     def _task_of(self, unit: Unit) -> Task:
         if unit.chain is not None:
             return tasks.run_chain
         return tasks.score_replication if self._settings[unit.setting].chains else tasks.run_estimator
 
-    def _submit(self, task: Task, units: list[Unit]) -> list[Future]:
-        self._submissions += 1  # a key is never used twice, so Dask cannot answer a retry from memory
-        live = {name: replace(self._settings[name], config=self._configs[name]) for name, *_ in units}
-        keys = [(f"{task.__name__}-{self._job.token}", unit.place, self._submissions) for unit in units]
-        calls = [
-            _Call(key, partial(attempt, task, self._job, live[unit.setting], unit))
-            for key, unit in zip(keys, units, strict=True)
-        ]
-        priority = int(task is tasks.score_replication)
-        return self._client.map(_Call.run, calls, key=keys, priority=priority) if units else []
+    def _settle(self, landing: Landing, on_done: Callable[[Unit, bool], None]) -> None:
+        steps, outcomes, worker = landing
+        if len(steps) > 1 and outcomes and isinstance(outcomes[0][0], KilledWorker):
+            self._lone.update(steps)  # any of them may be to blame
+            outcomes = []
+        begun, others = steps[: len(outcomes)], steps[len(outcomes) :]
+        for step in reversed(others):
+            if step not in self._riders:
+                is_urgent = step.unit.chain is None or step in self._listeners or self._triage.is_retry(step)
+                (self._urgent if is_urgent else self._waiting).appendleft(step)
+        self._riders.difference_update(steps)
+        units = {step.unit for step in begun}
+        for step, (outcome, seconds) in zip(begun, outcomes, strict=True):
+            if outcome is None:
+                kind = (step.task, step.unit.setting)
+                self._seconds[kind] = min((seconds + self._seconds.get(kind, seconds)) / 2, 2 * seconds)
+            if isinstance(outcome := self._judge(step, outcome, worker), Interrupted):
+                self._urgent.append(step)
+            elif step in self._listeners:
+                self._listeners.pop(step)(outcome)
+            else:
+                self._conclude(step.unit, outcome, units, on_done)
 
-    def _collect(self) -> list[tuple[Unit, Outcome | KilledWorker]]:
-        time.sleep(0.1)  # lets results gather, so that one exchange with the scheduler fetches many
-        futures = {unit: self._in_flight[unit] for unit in _drain(self._finished)}
-        for unit in [unit for unit, future in futures.items() if not future.done()]:
-            # Its result went down with a worker, and Dask is running it again.
-            futures.pop(unit).add_done_callback(partial(self._note_finished, unit))
-        try:
-            return list(zip(futures, self._client.gather(list(futures.values())), strict=True))
-        except Exception:
-            return [(unit, self._outcome(future)) for unit, future in futures.items()]
-
-    def _outcome(self, future: Future) -> Outcome | KilledWorker:
-        try:
-            return future.result()
-        except KilledWorker as error:
-            return error
-        except Exception as error:  # tasks catch their own errors, so this one is the cluster's
-            return Failure(redact(f"the cluster failed: {type(error).__name__}: {error}"), is_fatal=True)
-
-    def _settle(
-        self, unit: Unit, outcome: Outcome | KilledWorker, on_done: Callable[[Unit, bool], None]
-    ) -> None:
-        del self._in_flight[unit]
-        self.running.pop(unit, None)
+    def _judge(self, step: Step, outcome: Outcome | KilledWorker, worker: str) -> Outcome:
+        """`Interrupted` if the step is to run again."""
         if isinstance(outcome, KilledWorker):
-            outcome = self._after_deaths(unit)
-        elif isinstance(outcome, Layout):
-            outcome = self._after_widening(unit, outcome)
-        elif isinstance(outcome, Interrupted):
-            self._launch([unit])
-        if unit in self._in_flight:
-            return
+            return self._after_deaths(step)
+        if isinstance(outcome, Failure):
+            if (failure := self._triage.final(step, worker, outcome)) is not None and failure.is_fatal:
+                raise StudyStoppedError(failure.message)
+            return failure or Interrupted()
+        if not isinstance(outcome, Interrupted):
+            self._triage.succeeded(step, worker)
+        if isinstance(outcome, Layout) and step not in self._listeners:
+            return self._after_widening(step.unit, outcome)
+        return outcome
 
+    def _conclude(
+        self, unit: Unit, outcome: Outcome, landed: set[Unit], on_done: Callable[[Unit, bool], None]
+    ) -> None:
         replication = unit._replace(chain=None)
         if isinstance(outcome, Failure):
-            if outcome.is_fatal:
-                raise StudyStoppedError(outcome.message)
-            details = {"message": outcome.message, "traceback": outcome.traceback}
+            details = {"message": outcome.message, "traceback": outcome.traceback, "hosts": outcome.hosts}
             self._folder.write_json(record_name(FAILURES, unit), details)
             if self._chains_left.pop(replication, 0):
                 on_done(replication, False)
@@ -154,22 +194,23 @@ class Dispatcher:
             self._chains_left[replication] -= 1
             if not self._chains_left[replication]:
                 del self._chains_left[replication]
-                self._launch([replication])
+                if replication not in landed:
+                    self._urgent.append(self._step(replication))
         on_done(unit, outcome is None)
 
-    def _after_deaths(self, unit: Unit) -> Failure | None:
+    def _after_deaths(self, step: Step) -> Failure | Interrupted:
         """A chain may outlive any number of workers, as long as its checkpoints move on."""
-        stage = (unit, len(self._folder.names(f"{CHECKPOINTS}/{unit.place}")))
+        self._lone.add(step)
+        stage = (step, len(self._folder.names(f"{CHECKPOINTS}/{step.unit.place}")))
         self._stalls[stage] += 1
-        if self._stalls[stage] >= _MOST_STALLED_ROUNDS:
-            return Failure(
-                "its workers died again and again before it could save any progress. Give them more memory "
-                "or a longer wall time, or lower checkpoint_seconds"
-            )
-        self._launch([unit])
-        return None
+        if self._stalls[stage] < _MOST_STALLED_ROUNDS:
+            return Interrupted()
+        return Failure(
+            "its workers died again and again before it could save any progress. Give them more memory "
+            "or a longer wall time, or lower checkpoint_seconds"
+        )
 
-    def _after_widening(self, unit: Unit, needed: Layout) -> Failure | None:
+    def _after_widening(self, unit: Unit, needed: Layout) -> Failure | Interrupted:
         setting = self._settings[unit.setting]
         try:
             if not setting.layout.covers(needed):
@@ -177,8 +218,7 @@ class Dispatcher:
                 self._save_layouts({setting.name})
         except InputError as error:
             return Failure(str(error))
-        self._launch([unit])
-        return None
+        return Interrupted()
 
     def _save_layouts(self, changed: set[str]) -> None:
         if changed:  # the manifest goes last: it must never promise arrays that are not there
@@ -188,20 +228,3 @@ class Dispatcher:
 
 class StudyStoppedError(Exception):
     """Something that every task would meet, such as a full disk."""
-
-
-@dataclass
-class _Call:
-    key: tuple[str, str, int]
-    function: Callable[[], Outcome]
-
-    def run(self) -> Outcome:
-        return self.function()
-
-    def __dask_tokenize__(self) -> object:
-        """Or Dask would pickle each call several times over, only to hash it."""
-        return self.key
-
-
-def _drain(items: queue.SimpleQueue) -> list[Any]:
-    return [items.get() for _ in range(items.qsize())]

@@ -15,7 +15,12 @@ class ProgressDisplay:
         self._console = console
         text = TextColumn("{task.description}", markup=False)
         self._bar = Progress(
-            BarColumn(), text, console=console, transient=True, disable=not console.is_terminal
+            BarColumn(),
+            text,
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+            refresh_per_second=1,
         )
         self._task = self._bar.add_task("", total=None)
         self._started = self._printed = time.monotonic()

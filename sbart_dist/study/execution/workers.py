@@ -1,25 +1,36 @@
 """What a worker must be and know before it runs a study's tasks, and how it talks to the driver."""
 
-import fcntl
 import socket
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import threading
+import time
+from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 from distributed import Client, get_worker
 
-from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
-from sbart_dist.model.interface import Sampler
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.lock import LEASE
 from sbart_dist.store.manifest import Unit
+from sbart_dist.study.clusters.job_pool import pool_of
+from sbart_dist.study.clusters.on_worker import compile_once, is_abandoned
+from sbart_dist.study.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.targets.importing import allow_imports_from
 
-_COMPILED: set[type] = set()
+__all__ = [
+    "Job",
+    "UnfitWorkerError",
+    "check_workers",
+    "compile_once",
+    "is_abandoned",
+    "pace_reports",
+    "prepare",
+    "report_progress",
+]
+
+_REPORTS = threading.local()  # how often the running task may report, and when it next may
 
 
 class Job(NamedTuple):
@@ -38,21 +49,40 @@ class UnfitWorkerError(Exception):
 
 
 def check_workers(client: Client, job: Job) -> None:
-    """Refuse a cluster with an unfit worker. Those that join later check themselves, in `prepare`."""
-    check = _portable_check(tuple(job))
+    """Refuse a cluster with no fit worker, or one with other code. Later workers check themselves."""
+    check, call = guarded(), sealed(_unfitness, job)
     # A task comes first because an adaptive cluster starts no worker until it has one.
-    problems = {client.submit(check, key=f"check-{job.token}").result()}
-    problems.update(client.run(check, on_error="ignore").values())
-    if found := sorted(problem for problem in problems if problem):
-        raise InputError("; ".join(found[:3]))
+    first = Reply.of(client.submit(check, call, pure=False).result())
+    if (pool := pool_of(client)) is not None:
+        while problem := first.other_code or first.value:  # the pool gives up after a few
+            pool.retire(first.worker, problem)
+            time.sleep(0.5)
+            first = Reply.of(client.submit(check, call, pure=False).result())
+        return
+    for pause in (0, 1):  # an error of the file system may pass
+        time.sleep(pause)
+        replies = [Reply.of(reply) for reply in client.run(check, call, on_error="ignore").values()] or [
+            first
+        ]
+        if problems := {reply.other_code for reply in replies if reply.other_code}:
+            break
+        if None in (problems := {reply.value for reply in replies}):
+            return
+    raise InputError("; ".join(sorted(problems)[:3]))
+
+
+def _unfitness(job: Job) -> str | None:
+    try:
+        prepare(job)
+    except UnfitWorkerError as error:
+        return str(error)
+    return None
 
 
 @lru_cache(maxsize=4)
 def prepare(job: Job) -> Folder:
     """The study's folder, once this worker has proved fit."""
     worker = f"the worker on {socket.gethostname()}"
-    if job.version != __version__:
-        raise UnfitWorkerError(f"{worker} runs sbart-dist {__version__}, but the driver runs {job.version}")
     try:
         folder = open_folder(job.output)
         if (folder.read_json(LEASE) or {}).get("token") != job.token:
@@ -70,59 +100,13 @@ def prepare(job: Job) -> Folder:
     return folder
 
 
-def compile_once(sampler: Sampler) -> None:
-    """One worker of a machine fills its kernel cache. The others wait for that, and then read it together."""
-    if type(sampler) in _COMPILED:
-        return
-    from sbart_dist.sampler.numerics import cache
-
-    path = cache.cache_folder(Path(cache.__file__).parent) / f"{type(sampler).__name__}.lock"
-    with ExitStack() as stack:
-        with suppress(OSError):  # the disk may be full, and some cluster file systems have no locks
-            lock = stack.enter_context(open(path, "a+b"))
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                fcntl.flock(lock, fcntl.LOCK_SH)
-        sampler.compile()
-    _COMPILED.add(type(sampler))
+def pace_reports(seconds: float) -> None:
+    """The next report is sent, and after it one in so many seconds: each costs the driver time."""
+    _REPORTS.seconds, _REPORTS.due = seconds, 0.0
 
 
 def report_progress(job: Job, unit: Unit, fraction: float) -> None:
-    with suppress(ValueError):  # not on a worker
-        get_worker().log_event(job.token, [*unit, fraction])
-
-
-def is_abandoned() -> bool:
-    """Whether the running task's worker is retiring, or its driver has died and so cancelled it."""
-    try:
-        worker = get_worker()
-    except ValueError:
-        return False
-    task = worker.state.tasks.get(worker.get_current_task())
-    return worker.status.name.startswith("clos") or (task is not None and task.state == "cancelled")
-
-
-def _portable_check(fields: tuple) -> Callable[[], str | None]:
-    """A closure travels by value, so it runs even where this package is missing or has other modules."""
-    version = Job(*fields).version
-
-    def check() -> str | None:
-        import importlib
-        import socket
-
-        worker = f"the worker on {socket.gethostname()}"
-        try:
-            found = importlib.import_module("sbart_dist").__version__
-            if found != version:
-                return f"{worker} runs sbart-dist {found}, but the driver runs {version}"
-            here = importlib.import_module("sbart_dist.study.execution.workers")
-        except ImportError as error:
-            return f"{worker} cannot import sbart-dist {version}: {error}"
-        try:
-            here.prepare(here.Job(*fields))
-        except here.UnfitWorkerError as error:
-            return str(error)
-        return None
-
-    return check
+    if (now := time.monotonic()) >= getattr(_REPORTS, "due", 0.0):
+        _REPORTS.due = now + getattr(_REPORTS, "seconds", 0.0)
+        with suppress(ValueError):  # not on a worker
+            get_worker().log_event(job.token, [*unit, fraction])

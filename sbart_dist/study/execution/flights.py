@@ -1,0 +1,157 @@
+"""The Dask tasks that are out. Each is a bundle of steps: Dask's cost is for a task, however short."""
+
+import queue
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from distributed import Client, Future, KilledWorker
+
+from sbart_dist.store.credentials import redact
+from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.study.clusters.same_code import Reply, guarded, sealed
+from sbart_dist.study.execution.attempts import Failure, Outcome, Task, attempt
+from sbart_dist.study.execution.workers import Job, is_abandoned, pace_reports
+
+_LONGEST_BUNDLE_SECONDS = 5.0  # if its steps prove slower than was thought, the rest are handed back
+_NOWHERE = "tcp://127.0.0.1:0"  # a task for this worker waits, and shows a job queue that there is work
+
+Workers = frozenset[str] | None  # the addresses of those that may run a task; None for any
+
+
+class Step(NamedTuple):
+    task: Task
+    unit: Unit
+
+
+class Landing(NamedTuple):
+    """The outcomes are those of the first steps. The others were not begun."""
+
+    steps: Sequence[Step]
+    outcomes: Sequence[tuple[Outcome | KilledWorker, float]] = ()  # each with its seconds
+    worker: str = ""
+
+
+@dataclass
+class _Flight:
+    steps: Sequence[Step]
+    workers: Workers
+    future: Future
+    is_overdue: bool = False
+
+
+class Flights:
+    def __init__(self, client: Client, job: Job, setting_named: Callable[[str], Setting]) -> None:
+        self.running: dict[Unit, float] = {}  # the share of each that is done
+        self._client, self._job, self._setting_named = client, job, setting_named
+        self._out: dict[str, _Flight] = {}
+        self._units: set[Unit] = set()
+        self._launched = 0
+        self._checked = time.monotonic()
+        self._replies: queue.SimpleQueue[list] = queue.SimpleQueue()
+        self._progress: queue.SimpleQueue[list] = queue.SimpleQueue()
+        self._run = guarded(topic := f"{job.token}-replies")
+        client.subscribe_topic(topic, lambda event: self._replies.put(event[1]))
+        client.subscribe_topic(job.token, lambda event: self._progress.put(event[1]))
+
+    def __len__(self) -> int:
+        return len(self._out)
+
+    def launch(self, bundles: Sequence[Sequence[Step]], workers: Workers, priority: int, pace: float) -> None:
+        """`pace` is the seconds between a task's reports of progress."""
+        names = {step.unit.setting for steps in bundles for step in steps}
+        settings = {name: self._setting_named(name) for name in names}
+        calls = [
+            sealed(
+                _run_bundle, self._job, [(task, settings[unit.setting], unit) for task, unit in steps], pace
+            )
+            for steps in bundles
+        ]
+        # A key is never used twice, so Dask cannot answer a retry from memory.
+        keys = [f"study-{self._job.token}-{self._launched + at}" for at in range(len(bundles))]
+        self._launched += len(bundles)
+        where = None if workers is None else sorted(workers) or [_NOWHERE]
+        futures = self._client.map(self._run, calls, key=keys, workers=where, priority=priority)
+        for key, steps, future in zip(keys, bundles, futures, strict=True):
+            self._out[key] = _Flight(steps, workers, future)
+            self._units.update(step.unit for step in steps)
+
+    def collect(self) -> list[Landing]:
+        """Those that have ended. Waits up to a second for one."""
+        try:
+            replies = [self._replies.get(timeout=1)]
+            time.sleep(0.1 if len(self._out) > 4 else 0)  # lets more gather: they are cheaper in batches
+        except queue.Empty:
+            replies = []
+        replies += _drain(self._replies)
+        for *place, fraction in _drain(self._progress):
+            if (unit := Unit(*place)) in self._units:
+                self.running[unit] = fraction
+        landings = [self._land(key, Reply.of(reply)) for key, *reply in replies if key in self._out]
+        if time.monotonic() - self._checked >= 1:
+            self._checked = time.monotonic()
+            landings += self._collect_silent()
+        return landings
+
+    def recall_misplaced(self, place: Callable[[Step], Workers], live: set[str]) -> list[Landing]:
+        """Take back the tasks that wait for certain workers, if others have become right for them."""
+        landings = []
+        for key, flight in list(self._out.items()):
+            if flight.workers is not None and flight.workers != place(flight.steps[0]):
+                has_begun = any(step.unit in self.running for step in flight.steps)
+                if not has_begun or flight.workers.isdisjoint(live):
+                    landings.append(Landing(self._take(key).steps))
+        return landings
+
+    def _collect_silent(self) -> list[Landing]:
+        """Tasks that ended without a reply."""
+        landings = []
+        for key, flight in list(self._out.items()):
+            status = flight.future.status
+            if status in ("error", "cancelled") or (status == "finished" and flight.is_overdue):
+                try:
+                    landings.append(self._land(key, Reply.of(flight.future.result(timeout=10))))
+                except TimeoutError:  # its result went down with a worker, and Dask is running it again
+                    pass
+                except KilledWorker as error:
+                    landings.append(Landing(self._take(key).steps, [(error, 0)]))
+                except Exception as error:  # tasks catch their own errors, so this one is the cluster's
+                    message = redact(f"the cluster failed: {type(error).__name__}: {error}")
+                    landings.append(Landing(self._take(key).steps, [(Failure(message, is_fatal=True), 0)]))
+            flight.is_overdue = status == "finished"
+        return landings
+
+    def _land(self, key: str, reply: Reply) -> Landing:
+        refusal = [(Failure(str(reply.other_code), is_fatal=True, is_unfit=True), 0.0)]
+        return Landing(self._take(key).steps, refusal if reply.other_code else reply.value, reply.worker)
+
+    def _take(self, key: str) -> _Flight:
+        flight = self._out.pop(key)
+        flight.future.release()
+        for _, unit in flight.steps:
+            self._units.discard(unit)
+            self.running.pop(unit, None)
+        return flight
+
+
+def _run_bundle(
+    job: Job, steps: list[tuple[Task, Setting, Unit]], pace: float
+) -> list[tuple[Outcome, float]]:
+    """Stops at the first step that does not succeed, as the next may need it."""
+    pace_reports(pace)
+    outcomes = []
+    began = now = time.perf_counter()
+    for at, (task, setting, unit) in enumerate(steps):
+        is_scoring_the_last = unit.chain is None and at and steps[at - 1][2]._replace(chain=None) == unit
+        if at and (is_abandoned() or (now - began > _LONGEST_BUNDLE_SECONDS and not is_scoring_the_last)):
+            break
+        outcome, started, now = attempt(task, job, setting, unit), now, time.perf_counter()
+        outcomes.append((outcome, now - started))
+        if outcome is not None:
+            break
+    return outcomes
+
+
+def _drain(items: queue.SimpleQueue) -> list[list]:
+    return [items.get() for _ in range(items.qsize())]

@@ -1,20 +1,69 @@
 """sbart-dist status: what is done, running and failed in a study."""
 
 import argparse
+import contextlib
+import io
+import itertools
+import sys
+import time
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sbart_dist.store.folder import Folder
+
+_LEAST_PAUSE, _LEAST_PAUSE_WHILE_QUEUED = 2.0, 10.0  # the latter asks the queue each time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 0 only if all is done."
     parser.add_argument("output", metavar="DIR", help="the study's output")
     parser.add_argument("--traceback", action="store_true", help="show where each kind of failure arose")
+    parser.add_argument(
+        "--watch", action="store_true", help="show each change, until no driver is at work or queued"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    from sbart_dist.cli import display
-    from sbart_dist.results.status import read_status
     from sbart_dist.store.folder import open_folder
 
-    status = read_status(open_folder(args.output))
-    display.show_status(status)
-    display.show_failures(status, args.traceback)
-    return 0 if status.is_complete else 1
+    folder, shown = open_folder(args.output), None
+    for looks in itertools.count():
+        began = time.process_time()
+        with contextlib.redirect_stdout(io.StringIO()) as text:
+            is_complete, pause = _show(folder, args.traceback)
+        if text.getvalue() != shown:
+            between = "\033[H\033[J" if sys.stdout.isatty() else "\n" * (shown is not None)
+            print(between * args.watch + (shown := text.getvalue()), end="", flush=True)
+        if not args.watch or pause is None:
+            break
+        cost = (time.process_time() - began) * (looks > 0)  # the first look also pays for imports
+        time.sleep(max(pause, min(20 * cost, 120)))  # a large study is looked at less often
+    return 0 if is_complete else 1
+
+
+def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
+    """Whether all is done, and how soon to look again, if anything may still change."""
+    from sbart_dist.cli import display
+    from sbart_dist.results.status import read_status
+    from sbart_dist.store.lock import live_driver
+    from sbart_dist.store.manifest import MANIFEST
+    from sbart_dist.study.detached.record import Detached
+
+    detached, is_driven = Detached.read(folder), live_driver(folder) is not None
+    is_coming = detached is not None and not detached.has_ended and (is_driven or detached.is_alive())
+    note = None
+    if detached is not None and not is_driven:
+        note = "The detached driver is queued or starting." if is_coming else "The detached driver has ended."
+    if (detached is not None or is_driven) and folder.read(MANIFEST) is None:
+        print(f"The study has not begun. {note or ''}".rstrip())
+        is_complete = False
+    else:
+        status = read_status(folder)
+        display.show_status(status)
+        display.show_failures(status, tracebacks)
+        is_complete = status.is_complete
+    if detached is not None and (is_coming or not is_complete):
+        print(f"Detached as {detached}. Its log: {detached.log}")
+    if is_coming and not is_driven and detached is not None and detached.queue:
+        return is_complete, _LEAST_PAUSE_WHILE_QUEUED
+    return is_complete, _LEAST_PAUSE if is_driven or is_coming else None

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import signal
 import socket
 import threading
 import time
@@ -16,6 +17,9 @@ from sbart_dist.store.folder import SCRATCH, Folder
 
 LEASE = "driver.json"
 LOCK = "driver.lock"
+DETACHED = "detached.json"  # the jobs, or the process, that a detached driver runs in
+STOP = "stop.json"  # names the lease of a driver that is asked to stop
+DRIVER_FILES = frozenset({LEASE, LOCK, DETACHED, STOP})
 
 _RENEWAL_SECONDS = 2.0
 _EXPIRY_SECONDS = 60.0
@@ -27,8 +31,21 @@ def live_driver(folder: Folder) -> dict[str, Any] | None:
     if lease is None:
         return None
     if lease["host"] == socket.gethostname():
-        return lease if _start_time(lease["pid"]) == lease["started"] else None
+        return lease if is_running_here(lease) else None
     return lease if time.time() - lease["renewed"] < _EXPIRY_SECONDS else None
+
+
+def describe_process(pid: int) -> dict[str, Any]:
+    return {"host": socket.gethostname(), "pid": pid, "started": _start_time(pid)}
+
+
+def is_running_here(process: dict[str, Any]) -> bool:
+    return process["host"] == socket.gethostname() and _start_time(process["pid"]) == process["started"]
+
+
+def ask_to_stop(folder: Folder, lease: dict[str, Any]) -> None:
+    """Through the folder, as no signal reaches another machine. The driver looks as it renews its lease."""
+    folder.write_json(STOP, {"token": lease["token"]})
 
 
 class DriverLock:
@@ -37,7 +54,7 @@ class DriverLock:
     def __init__(self, folder: Folder) -> None:
         self.token = uuid.uuid4().hex
         self.running: list[str] = []  # shown by `sbart-dist status`
-        self._folder = folder
+        self._folder, self._process = folder, describe_process(os.getpid())
         self._lock_file: IO[bytes] | None = None
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
@@ -62,6 +79,7 @@ class DriverLock:
         self._released.set()
         self._renewer.join()
         with suppress(OSError):
+            self._folder.remove(STOP)
             self._folder.remove(LEASE)
         self._unlock()
 
@@ -88,18 +106,23 @@ class DriverLock:
             self._lock_file.close()
 
     def _renew(self) -> None:
-        process = {"host": socket.gethostname(), "pid": os.getpid(), "started": _start_time(os.getpid())}
         lease = {"token": self.token, "renewed": time.time(), "running": self.running}
-        self._folder.write_json(LEASE, process | lease)
+        self._folder.write_json(LEASE, self._process | lease)
 
     def _keep_renewing(self) -> None:
+        is_stopping = False
         while not self._released.wait(_RENEWAL_SECONDS):
             with suppress(Exception):  # a store that is full or away fails the tasks, which report it
+                if not is_stopping and self._folder.read_json(STOP) == {"token": self.token}:
+                    is_stopping = True
+                    is_handled = callable(signal.getsignal(signal.SIGTERM))
+                    number = signal.SIGTERM if is_handled else signal.SIGINT
+                    signal.pthread_kill(threading.main_thread().ident or 0, number)
                 self._renew()
 
     def _refusal(self, holder: dict[str, Any] | None) -> InputError:
         who = f" (process {holder['pid']} on {holder['host']})" if holder else ""
-        message = f"another driver{who} is at work on {self._folder.location}. Wait for it, or stop it"
+        message = f"another driver{who} is at work on {self._folder.location}. Wait for it, or use 'sbart-dist stop'"
         if holder and holder["host"] != socket.gethostname():
             message += f". If it was killed, the folder frees itself within {_EXPIRY_SECONDS:.0f} seconds"
         return InputError(message)

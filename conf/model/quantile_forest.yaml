@@ -2,3 +2,5 @@
 _target_: sbart_dist.baselines.peers.QuantileForest
 n_trees: 100
 quantiles: 60
+adaptive: true # the bandwidth follows the spread of each row
+y_transform: auto # as the default model chooses it; or standardize

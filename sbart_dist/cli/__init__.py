@@ -14,6 +14,7 @@ from sbart_dist.errors import InputError
 _COMMANDS = {
     "run": "run a study, or resume or extend one",
     "status": "show what is done, running and failed in a study",
+    "stop": "stop a study's driver and its jobs",
     "report": "write an HTML page about a study or a fit",
     "ui": "serve MLflow's pages on this machine",
     "sync": "copy a study's results to MLflow",
@@ -34,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command = import_module(f"{__name__}.{name}")
     parser = argparse.ArgumentParser(prog=f"sbart-dist {name}", description=_COMMANDS[name])
     command.add_arguments(parser)
+    parser.set_defaults(command_line=[name, *rest])
     try:
         return command.run(parser.parse_intermixed_args(rest))
     except InputError as error:

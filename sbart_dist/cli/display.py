@@ -95,7 +95,7 @@ def show_next_steps(plan: "StudyPlan") -> None:
     print(f"\nSee the results with: sbart-dist report {shlex.quote(plan.output)}{browse}")
 
 
-def show_status(status: "Status") -> None:
+def show_status(status: "Status", note: str | None = None) -> None:
     rows = [
         [one.label, *(f"{count:,}" for count in (one.done, one.running, len(one.failed), one.waiting))]
         for one in status.settings
@@ -103,6 +103,8 @@ def show_status(status: "Status") -> None:
     _print_table(["tasks of", "done", "running", "failed", "waiting"], rows, 1)
     if status.is_complete:
         print("\nAll is done.")
+    elif note and not status.driver:
+        print(f"\n{note}")
     elif status.driver:
         print(f"\nA driver is at work: process {status.driver['pid']} on {status.driver['host']}.")
     else:
@@ -120,7 +122,9 @@ def show_failures(status: "Status", tracebacks: bool) -> None:
     for message, (first, *others) in by_cause.items():
         more = f" and {len(others):,} more" if others else ""
         details = f"\n{failures[first]['traceback']}" if tracebacks else ""
-        lines.append(f"  {first}{more}: {message}{details}")
+        hosts = sorted({host for unit in (first, *others) for host in failures[unit].get("hosts", ())})
+        where = f" (on {', '.join(hosts[:_MOST_LISTED])})" if hosts else ""
+        lines.append(f"  {first}{more}{where}: {message}{details}")
     _print_some(lines, len(lines) if tracebacks else _MOST_LISTED)
     if failures and not tracebacks:
         print("'sbart-dist status DIR --traceback' shows where they arose.")

@@ -1,10 +1,6 @@
 """sbart-dist run: run a study, or resume or extend one."""
 
 import argparse
-import logging
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="print the config and the grid, and run nothing"
     )
+    parser.add_argument("--detach", action="store_true", help="run the driver as a job, or in the background")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -35,15 +32,20 @@ def run(args: argparse.Namespace) -> int:
     if args.dry_run:
         display.show_plan(plan)
         return 0
+    if getattr(args, "detach", False):
+        from sbart_dist.cli.detach import detach
+
+        return detach(plan, args.command_line)
 
     from sbart_dist.results.study import open_study
     from sbart_dist.study.execution.dispatch import StudyStoppedError
     from sbart_dist.study.execution.driver import run_plan
+    from sbart_dist.study.execution.signals import interruptible
 
     messages = display.console(stderr=True)
     messages.print("\n".join([display.describe_plan(plan), *plan.notes]))
     try:
-        with _interruptible():
+        with interruptible():
             is_done = run_plan(plan, messages)
     except StudyStoppedError as error:
         messages.print(f"The study stopped: {error}\nWhat is finished is safe; the same command resumes it.")
@@ -58,22 +60,3 @@ def run(args: argparse.Namespace) -> int:
         display.show_failures(study.status(), tracebacks=False)
     display.show_next_steps(plan)
     return 0 if is_done else 1
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Treat SIGTERM, with which a job queue ends a job, as Ctrl-C; and keep Dask's alarm at either quiet."""
-
-    def interrupt(*_: object) -> None:
-        logging.disable()
-        raise KeyboardInterrupt
-
-    heeded = [
-        number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN
-    ]
-    previous = {number: signal.signal(number, interrupt) for number in heeded}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -111,7 +111,7 @@ def mlflow_runs(uri):
 
     client = MlflowClient(uri)
     found = client.search_runs([client.get_experiment_by_name("sbart-dist").experiment_id], "", ViewType.ALL)
-    runs = {run.info.run_name: run for run in found}
+    runs = {run.data.tags.get("label", run.info.run_name): run for run in found}
     assert len(runs) == len(found)
     for run in found:
         for key in run.data.metrics.keys() & {"tv", "rejected"}:

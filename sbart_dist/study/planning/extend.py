@@ -11,14 +11,14 @@ from sbart_dist.store.arrays import ROOT
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import SCRATCH, Folder
-from sbart_dist.store.lock import LEASE, LOCK
+from sbart_dist.store.lock import DRIVER_FILES
 from sbart_dist.store.manifest import MANIFEST, Manifest, Setting
 from sbart_dist.store.records import CHAINS, FAILURES, SCORES, recorded
 from sbart_dist.study.planning.plan import StudyPlan
 from sbart_dist.study.planning.sweep import flatten
 from sbart_dist.targets.digests import digest
 
-_HARMLESS = {LEASE, LOCK, SCRATCH, ".DS_Store", "lost+found"}
+_HARMLESS = {*DRIVER_FILES, SCRATCH, ".DS_Store", "lost+found"}
 
 
 def stored_manifest(folder: Folder) -> Manifest | None:

@@ -20,6 +20,10 @@ class Cells(NamedTuple):
     text: pa.ChunkedArray
     # The cells that a spreadsheet stores as numbers, which no locale applies to; NaN for the others.
     stored: np.ndarray | None = None
+    is_text: bool = False  # whether the file declares the column as text
+
+    def taken(self, rows: np.ndarray) -> "Cells":
+        return Cells(self.text.take(rows), None if self.stored is None else self.stored[rows], self.is_text)
 
 
 class Unreadable(Exception):

@@ -30,11 +30,16 @@ class Column:
     doubtful_text: str = ""  # a cell on which the two readings differ
 
 
-def interpret(source: Cells | pd.Series, kind: Kind | None, options: ReadOptions) -> Column:
+def interpret(
+    source: Cells | pd.Series, kind: Kind | None, options: ReadOptions, may_be_codes: bool = True
+) -> Column:
     """Read the column as `kind`, or as what it looks like."""
     if isinstance(source, pd.Series):
         return _typed(source, kind, options)
-    if kind in (None, "number") and (column := _plain_numbers(source, kind, options)):
+    if kind is None and may_be_codes and (reason := _why_codes(source, options)):
+        coded = interpret(source, "category", options)
+        return Column(coded.values, [*coded.remarks, f"{reason}: see --numeric"])
+    if kind in (None, "number") and (column := _plain_numbers(source, options)):
         return column
     encoded = pc.dictionary_encode(source.text).combine_chunks()
     codes = encoded.indices.to_numpy()
@@ -55,6 +60,24 @@ def interpret(source: Cells | pd.Series, kind: Kind | None, options: ReadOptions
     return _written_numbers(present, texts, codes, source.stored, options)
 
 
+def _why_codes(source: Cells, options: ReadOptions) -> str | None:
+    """Why cells that look like numbers are names of categories, if they are."""
+    if not source.is_text and not pc.any(pc.match_substring_regex(source.text, r"^\s*0\d+\s*$")).as_py():
+        return None
+    missing = MISSING_VALUE | {tidy(str(text)).lower() for text in options.missing}
+    counts = source.text.to_pandas().str.strip().value_counts()
+    counts = counts[~counts.index.str.lower().isin(missing)]
+    texts = counts.index.to_series()
+    if not source.is_text:
+        return "has leading zeros, as codes do" if texts.str.fullmatch(r"\d[\dA-Z-]*").all() else None
+    sample = texts.iloc[:: len(texts) // 200 + 1]
+    if not any(map(parse_number, sample)) or all(map(is_date, sample)):
+        return None
+    # Fractions that hardly repeat are measurements, whatever their type.
+    is_measured = texts.str.contains(r"\d[.,]\d").any() and len(texts) > counts.sum() / 2
+    return None if is_measured else "stored as text"
+
+
 def _likely_kind(present: list[str], texts: list[str], counts: np.ndarray) -> Kind:
     """Half of the rows or of the distinct values decide, so that a typo cannot make a column categorical."""
     rows = dict(zip(texts, counts, strict=True))
@@ -72,19 +95,17 @@ def _likely_kind(present: list[str], texts: list[str], counts: np.ndarray) -> Ki
     return "number" if prevail(list(numbers)) else "category"
 
 
-def _plain_numbers(source: Cells, kind: Kind | None, options: ReadOptions) -> Column | None:
+def _plain_numbers(source: Cells, options: ReadOptions) -> Column | None:
     """The usual case, without Python's speed: nothing but numbers as programs write them."""
     text = source.text
     if options.decimal == "," or not pc.all(pc.match_substring_regex(text, _PLAIN)).as_py():
         return None
     present = pc.if_else(pc.is_in(text, pa.array(["", "NA"])), None, text)
     values = _without_codes(pc.cast(present, pa.float64()).to_numpy(), options)
-    padded = kind is None and pc.any(pc.match_substring_regex(text[:1000], r"^0\d+$")).as_py()
-    remarks = ["has leading zeros, as codes do: see --categorical"] * padded
     pointed = text if source.stored is None else text.filter(np.isnan(source.stored))
     pointed = pointed.filter(pc.match_substring(pointed, "."))
     if len(pointed) == 0:
-        return Column(values, remarks)
+        return Column(values)
     if pc.all(pc.match_substring_regex(pointed, _COULD_BE_THOUSANDS)).as_py():
         return None
     return Column(values, proven_mark=".")

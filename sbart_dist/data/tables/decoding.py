@@ -35,7 +35,7 @@ def find_encoding(path: Path, given: str | None, notes: list[str]) -> str:
     marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     encoding = marked or given or _unmarked_utf16(start) or "utf-8"
     if encoding == "utf-8" and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
-        raise InputError("it is not text, nor a Parquet, Excel, Stata or SAS transport file")
+        raise InputError("it is not text, nor a Parquet, Excel, OpenDocument, Stata, SAS or SPSS file")
     failure = _first_failure(path, encoding)
     if failure is None:
         return encoding
@@ -85,6 +85,38 @@ def _guess_code_page(fields: list[bytes]) -> str | None:
     # Western languages put an accent here and there, where other scripts fill whole words.
     if sum(map(len, runs)) < 1.5 * len(runs) and "\ufffd" not in sample.decode("cp1252", errors="replace"):
         return "cp1252"
+    if east_asian := _korean_or_chinese(sample):
+        return east_asian
     usual = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"]
     best = charset_normalizer.from_bytes(sample, cp_isolation=[*usual, "mac_roman", "cp850"]).best()
     return best.encoding if best else None
+
+
+def _korean_or_chinese(sample: bytes) -> str | None:
+    """The two share their byte pairs, so each reads as the other, but as rare characters."""
+    try:
+        chinese = [letter for letter in sample.decode("gb18030") if "\u4e00" <= letter <= "\u9fff"]
+    except UnicodeDecodeError:
+        return None
+    korean = [
+        letter
+        for letter in sample.decode("cp949", errors="replace")
+        if letter.isalpha() and not letter.isascii()
+    ]
+    if len(chinese) < 2 or sum(
+        b"\xb0\xa1" <= _in_gb2312(letter) <= b"\xd7\xf9" for letter in chinese
+    ) < 0.85 * len(chinese):
+        return None  # not mostly the standard's first level, of common characters
+    return "cp949" if sum(map(_is_common_syllable, korean)) > 0.75 * len(chinese) else "gb18030"
+
+
+def _in_gb2312(letter: str) -> bytes:
+    return letter.encode("gb2312", errors="ignore")
+
+
+def _is_common_syllable(letter: str) -> bool:
+    """Korean text mostly has no tense initial, and no final but a plain one."""
+    if not "\uac00" <= letter <= "\ud7a3":
+        return False
+    initial, final = (ord(letter) - 0xAC00) // 588, (ord(letter) - 0xAC00) % 28
+    return initial not in (1, 4, 8, 10, 13) and final in (0, 1, 4, 8, 16, 17, 21)

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from sbart_dist.data.tables.decoding import find_encoding, open_bytes
-from sbart_dist.data.tables.layout import SAMPLE_ROWS, Row, Sheet, lay_out
+from sbart_dist.data.tables.layout import SAMPLE_ROWS, Row, Sheet, lay_out_parts
 from sbart_dist.data.tables.options import ReadOptions
 from sbart_dist.errors import InputError
 
@@ -17,6 +17,13 @@ _DELIMITERS = "\t;|,"  # the comma loses a tie, because it also occurs within na
 
 
 def read_delimited(path: Path, options: ReadOptions, notes: list[str]) -> Sheet:
+    (whole,) = read_delimited_parts(path, options, notes, None)
+    return whole
+
+
+def read_delimited_parts(
+    path: Path, options: ReadOptions, notes: list[str], part_rows: int | None
+) -> Iterator[Sheet]:
     encoding = find_encoding(path, options.encoding, notes)
     with io.TextIOWrapper(open_bytes(path), encoding, newline="") as file:
         start = list(islice(file, SAMPLE_ROWS + (options.header_line or 0)))
@@ -30,9 +37,10 @@ def read_delimited(path: Path, options: ReadOptions, notes: list[str]) -> Sheet:
             start[0] = "\n"
         delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(start, path))
         # Between commas, one field too many is more likely a decimal comma than R's row numbers.
-        sheet = lay_out(_rows(chain(start, file), delimiter), options.header_line, notes, delimiter != ",")
-    # Semicolons are the mark of a locale where 1.234 may well be a whole number.
-    return sheet._replace(points_are_decimal=delimiter != ";")
+        rows = _rows(chain(start, file), delimiter)
+        for sheet in lay_out_parts(rows, options.header_line, notes, delimiter != ",", part_rows):
+            # Semicolons are the mark of a locale where 1.234 may well be a whole number.
+            yield sheet._replace(points_are_decimal=delimiter != ";")
 
 
 def _find_delimiter(lines: list[str], path: Path) -> str:

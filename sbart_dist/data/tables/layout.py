@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice, pairwise, zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,13 +32,20 @@ class Sheet(NamedTuple):
     columns: list[Cells | pd.Series]
     lines: pd.Index  # where each row is in the file
     points_are_decimal: bool = True  # whether 1.234 is a fraction when nothing in the file tells
-    value_labels: Mapping[str, Mapping[float, str]] = {}  # Stata's, by column
+    value_labels: Mapping[str, Mapping[Any, str]] = {}  # of Stata and SPSS, by column
 
 
 def lay_out(
     every_row: Iterable[Row], header_line: int | None, notes: list[str], from_r: bool = False
 ) -> Sheet:
     """With `from_r`, the rows may start with a number that has no name, as R's write.table makes them."""
+    (whole,) = lay_out_parts(every_row, header_line, notes, from_r, None)
+    return whole
+
+
+def lay_out_parts(
+    every_row: Iterable[Row], header_line: int | None, notes: list[str], from_r: bool, part_rows: int | None
+) -> Iterator[Sheet]:
     empty: list[int] = []
     rows = _filled((row for row in every_row if row.line >= (header_line or 0)), empty)
     sample = list(islice(rows, SAMPLE_ROWS))
@@ -58,10 +65,16 @@ def lay_out(
     names = [tidy(cell) for cell in header.cells]
     if from_r and _has_row_numbers(len(names), body):
         names.insert(0, "")
-    columns, lines = _collect(_without_footer(chain(body, rows), notes), len(names), header.line)
-    if gaps := [line for line in empty if lines[0] < line < lines[-1]]:
+    rows, first, last, count = _without_footer(chain(body, rows), notes), 0, 0, 0
+    while (part := _collect(islice(rows, part_rows), len(names), header.line)) is not None:
+        columns, lines = part
+        first, last, count = first or lines[0], lines[-1], count + len(lines)
+        check_size(count)
+        yield Sheet(names, [Cells(column) for column in columns], pd.Index(lines, name="line"))
+    if not count:
+        raise InputError("it has column names but no rows of data")
+    if gaps := [line for line in empty if first < line < last]:
         notes.append(f"Empty rows within the table are skipped: {len(gaps):,}, the first at line {gaps[0]}.")
-    return Sheet(names, [Cells(column) for column in columns], pd.Index(lines, name="line"))
 
 
 def _filled(rows: Iterable[Row], empty: list[int]) -> Iterator[Row]:
@@ -153,7 +166,9 @@ def _could_be_footer(row: Row, previous: Row, in_footer: bool) -> bool:
     return not "".join(row.cells[1:]).strip() and not looks_like_value(first)
 
 
-def _collect(rows: Iterator[Row], width: int, header_line: int) -> tuple[list[pa.ChunkedArray], np.ndarray]:
+def _collect(
+    rows: Iterator[Row], width: int, header_line: int
+) -> tuple[list[pa.ChunkedArray], np.ndarray] | None:
     """Columns of Arrow text, which takes a quarter of the memory of Python's."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines: list[int] = []
@@ -164,7 +179,7 @@ def _collect(rows: Iterator[Row], width: int, header_line: int) -> tuple[list[pa
         for column, cells in zip(chunks, zip(*table, strict=True), strict=True):
             column.append(pa.array(cells, pa.string()))
     if not lines:
-        raise InputError("it has column names but no rows of data")
+        return None
     return [pa.chunked_array(column) for column in chunks], np.array(lines)
 
 

@@ -28,9 +28,12 @@ class ReadOptions:
     date_order: str | None = None
     sheet: str | None = None
     header_line: int | None = None
+    numeric: Sequence[
+        str
+    ] = ()  # columns whose digits are numbers, though stored as text or padded with zeros
 
     def __post_init__(self) -> None:
-        for name in ("columns", "categorical", "ignore", "missing"):
+        for name in ("columns", "categorical", "ignore", "missing", "numeric"):
             if isinstance(getattr(self, name), str | int | float):
                 object.__setattr__(self, name, [getattr(self, name)])
         if self.delimiter in ("tab", r"\t"):

@@ -3,9 +3,9 @@
 import os
 import tempfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sbart_dist.data.missing_codes import likely_codes
 from sbart_dist.data.tables.cells import Cells, Unreadable
 from sbart_dist.data.tables.columns import Column, as_cells, interpret
-from sbart_dist.data.tables.formats import read_sheet
+from sbart_dist.data.tables.formats import read_parts, read_sheet
 from sbart_dist.data.tables.layout import Sheet
 from sbart_dist.data.tables.names import find_columns, tidy
 from sbart_dist.data.tables.options import Kind, ReadOptions, check_size
+from sbart_dist.data.tables.parts import joined, witnesses
+from sbart_dist.data.tables.statistical import labelled
 from sbart_dist.errors import InputError
 
 
@@ -49,7 +52,7 @@ class LoadedTable:
 
 
 def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """A CSV, TSV, Parquet, Excel, Stata or SAS transport file. The keywords are those of `ReadOptions`."""
+    """A text, Parquet, Excel, OpenDocument, Stata, SAS or SPSS file. The keywords are those of `ReadOptions`."""
     return load_table(path, ReadOptions(**options)).frame
 
 
@@ -60,12 +63,49 @@ def load_table(
     verbatim: tuple[str, ...] = (),
 ) -> LoadedTable:
     """With `only`, just those columns are read, as those kinds and under those spellings."""
+    notes: list[str] = []
+    with _rereadable(path) as file, _naming(path):
+        return _interpreted(read_sheet(file, options, notes), notes, options, only, verbatim)
+
+
+@contextmanager
+def open_parts(
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    only: Mapping[str, Kind],
+    verbatim: tuple[str, ...],
+    rows: int,
+) -> Iterator[Callable[[], Iterator[LoadedTable]]]:
+    """As `load_table`, but gives a function that reads the file through, at most so many rows at a time.
+
+    All parts share one list of notes, which is complete after the last.
+    """
+
+    def parts() -> Iterator[LoadedTable]:
+        notes: list[str] = []
+        with _naming(path):
+            for sheet in read_parts(file, options, notes, rows):
+                count = len(sheet.lines)
+                whole = _interpreted(
+                    sheet if evidence is None else joined(sheet, evidence), notes, options, only, verbatim
+                )
+                notes[:] = dict.fromkeys(notes)
+                for start in range(0, count, rows):
+                    part = slice(start, min(start + rows, count))
+                    yield replace(whole, frame=whole.frame.iloc[part], verbatim=whole.verbatim.iloc[part])
+
+    with _rereadable(path) as file:
+        with _naming(path):
+            evidence = witnesses(read_parts(file, options, [], rows))
+        yield parts
+
+
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Errors say which file they are about."""
     file = Path(path).expanduser()
-    if not (file.is_file() or file.is_fifo()):
-        raise InputError(f"{file} is not a file" if file.exists() else f"{file} does not exist")
     try:
-        with _rereadable(file) as source:
-            return _load(source, options, only, verbatim)
+        yield
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except (OSError, EOFError, zlib.error) as error:
@@ -75,33 +115,45 @@ def load_table(
 
 
 @contextmanager
-def _rereadable(path: Path) -> Iterator[Path]:
+def _rereadable(given: str | os.PathLike[str]) -> Iterator[Path]:
     """A pipe, such as /dev/stdin, is copied first, as finding a file's form takes more than one pass."""
+    path = Path(given).expanduser()
+    if not (path.is_file() or path.is_fifo()):
+        raise InputError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
     if not path.is_fifo():
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        with path.open("rb") as pipe, Path(folder, path.name).open("wb") as copy:
+        with _naming(path), path.open("rb") as pipe, Path(folder, path.name).open("wb") as copy:
             while copy.write(pipe.read(2**22)):
                 check_size(size=copy.tell())
         yield Path(folder, path.name)
 
 
-def _load(
-    path: Path, options: ReadOptions, only: Mapping[str, Kind] | None, verbatim: tuple[str, ...]
+def _interpreted(
+    sheet: Sheet,
+    notes: list[str],
+    options: ReadOptions,
+    only: Mapping[str, Kind] | None,
+    verbatim: tuple[str, ...],
 ) -> LoadedTable:
-    notes: list[str] = []
-    sheet = read_sheet(path, options, notes)
-    sources = _named(sheet, notes)
+    sources, twice = _named(sheet, notes)
     sheet.columns.clear()  # so that each column's text is freed once it is read
-    texts = {name: _cells(sources[name]).text.to_pandas() for name in find_columns(sources, verbatim)}
+    wanted, copied = _wanted(list(sources), options, only), find_columns(sources, verbatim)
+    for name in twice.intersection([*copied, *(found for found, _ in wanted.values())]):
+        raise InputError(
+            f"two different columns are named {name!r}. Rename one, leave them out with --ignore, or give --header-line"
+        )
+    texts = {name: _cells(sources[name]).text.to_pandas() for name in copied}
+    numeric = set(find_columns(sources, options.numeric))
     columns = {}
-    for name, (found, kind) in _wanted(list(sources), options, only).items():
+    for name, (found, kind) in wanted.items():
         source = sources.pop(found)
         if found in sheet.value_labels:
-            source = _labelled(source, sheet.value_labels[found], kind, options, notes)
+            values = source if isinstance(source, pd.Series) else source.text.to_pandas().rename(found)
+            source = labelled(values, sheet.value_labels[found], kind, options, notes)
         try:
-            columns[name] = interpret(source, kind, options)
+            columns[name] = interpret(source, kind, options, may_be_codes=found not in numeric)
         except Unreadable as problem:
             raise _located(problem, found, source, sheet.lines, kind is None) from None
     proven = {column.proven_mark for column in columns.values()} - {None}
@@ -109,13 +161,19 @@ def _load(
         proven = {_proven_mark(unread, options) for unread in sources.values()} - {None}
     for name, column in columns.items():
         _settle_decimal_mark(name, column, proven, sheet.points_are_decimal)
+        if only is None and column.values.dtype == float:
+            column.remarks += [
+                f"{code:.10g} may be a code for missing" for code in likely_codes(np.asarray(column.values))
+            ]
     frame = pd.DataFrame({name: column.values for name, column in columns.items()}, sheet.lines, copy=False)
     remarks = {name: column.remarks for name, column in columns.items()}
     return LoadedTable(frame, remarks, notes, pd.DataFrame(texts, pd.RangeIndex(len(frame))))
 
 
-def _named(sheet: Sheet, notes: list[str]) -> dict[str, Cells | pd.Series]:
+def _named(sheet: Sheet, notes: list[str]) -> tuple[dict[str, Cells | pd.Series], set[str]]:
+    """The columns by name, and the names that different columns share."""
     sources: dict[str, Cells | pd.Series] = {}
+    twice = set()
     for position, (name, source) in enumerate(zip(sheet.names, sheet.columns, strict=True)):
         if not name and not any(map(str.strip, _cells(source).text.unique().to_pylist())):
             continue
@@ -125,8 +183,8 @@ def _named(sheet: Sheet, notes: list[str]) -> dict[str, Cells | pd.Series]:
         elif _cells(source).text.equals(_cells(sources[name]).text):
             notes.append(f"Column {name!r} appears twice with the same values, and is read once.")
         else:
-            raise InputError(f"two different columns are named {name!r}. Rename one, or give --header-line")
-    return sources
+            twice.add(name)
+    return sources, twice
 
 
 def _wanted(
@@ -145,25 +203,9 @@ def _wanted(
     return {name: (match, only[name]) for name, match in zip(only, found, strict=True)}
 
 
-def _labelled(
-    column: pd.Series, labels: Mapping[float, str], kind: Kind | None, options: ReadOptions, notes: list[str]
-) -> pd.Series:
-    """Categories if every value has a label. Labels on a few values usually mark kinds of non-response."""
-    column = column.mask(column.isin(pd.to_numeric(list(options.missing), errors="coerce")))
-    values = sorted(column.dropna().unique())
-    if kind == "category" or (kind is None and all(value in labels for value in values)):
-        return column.map(lambda value: labels.get(value, str(value)), na_action="ignore").astype("category")
-    if codes := [f"{value:g} ({tidy(labels[value])})" for value in values if value in labels]:
-        notes.append(
-            f"Column {column.name!r} is read as numbers, including {', '.join(codes[:5])}. "
-            "Name codes for no answer with --missing."
-        )
-    return column
-
-
 def _proven_mark(source: Cells | pd.Series, options: ReadOptions) -> str | None:
     try:
-        return interpret(source, None, options).proven_mark
+        return interpret(source, None, options, may_be_codes=False).proven_mark
     except Unreadable:
         return None
 

@@ -19,7 +19,7 @@ _HOMES = {
     "model.chain": "model.sbart.chain",
     "model.encoding": "model.preprocessing.table_encoding",
     "model.estimator": "estimator.sbart_density",
-    "model.fitting": "estimator.fit_plan",
+    "model.fitting": "estimator.fit_plan estimator.training estimator.fitting",
     "model.inputs": "estimator.array_likes",
     "model.machine": "model.sbart.engine",
     "model.outcome": "data.y_checks",

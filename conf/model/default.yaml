@@ -12,6 +12,8 @@ basis_moves: random_walk  # random_walk or prior
 y_transform: auto  # auto, standardize or none
 lower: null
 upper: null
+y_step: auto  # the distance between the values of a counted or rounded y; null: continuous
+point_masses: auto  # or a list, such as [0]
 max_points: null
 pilot_iterations: 400
 prior:

@@ -1,7 +1,9 @@
-"""`sbart-dist fit`: fit the model to a table and save it."""
+"""`sbart-dist fit`: fit the model to a table and save it. Also `sbart-dist resume`, for the folder of a fit."""
 
 import argparse
 import sys
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sbart_dist.cli.table_options import add_table_options, print_columns, read_options, tolerate_any_text
@@ -9,90 +11,148 @@ from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
     from sbart_dist.data.tables import LoadedTable
+    from sbart_dist.estimator.fit_plan import FitPlan
     from sbart_dist.estimator.sbart_density import SBARTDensity
+    from sbart_dist.estimator.training import Training
 
-_SAMPLER = "sbart_dist.model.sbart.SBART"
 _SHOWN_PREDICTORS = 10
+_NOT_ON_READING = ("overrides", "output", "dry_run", "jobs")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a CSV, TSV, Parquet, Excel, Stata or SAS transport file")
-    add("overrides", nargs="*", metavar="KEY=VALUE", help="as for run: model.lower=0 mcmc.draws=200 seed=1")
+    add("file", metavar="FILE", help="a CSV, TSV, Parquet, Excel, OpenDocument, Stata, SAS or SPSS file")
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="as for run: model.lower=0 mcmc.draws=2000 seed=1")
     add("--target", required=True, metavar="COLUMN", help="the column whose density is wanted")
     add("--output", required=True, metavar="DIR", help="a new or empty folder, or an earlier fit to replace")
     add("--dry-run", action="store_true", help="read and check everything, but do not fit")
+    add("--weight", metavar="COLUMN", help="a row with weight w counts as w copies of it")
+    censoring = parser.add_mutually_exclusive_group().add_argument
+    censoring(
+        "--event", metavar="COLUMN", help="1 where the target is exact, 0 where it is censored on the right"
+    )
+    censoring(
+        "--upper", metavar="COLUMN", help="the value lies between the target and this; empty is unbounded"
+    )
     columns = parser.add_argument_group("columns (each flag is repeatable)")
     for flag, meaning in {
         "--predictor": "use only these (default: all but the target)",
         "--ignore": "leave this one out",
         "--categorical": "take this one as categories, though it holds numbers",
+        "--numeric": "take this one as numbers, though it is stored as text or has leading zeros",
     }.items():
         columns.add_argument(flag, action="append", default=[], metavar="COLUMN", help=meaning)
     add_table_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from sbart_dist.data.tables import find_column, load_table
-    from sbart_dist.estimator.fit_plan import FitPlan, Training, fit_record
-    from sbart_dist.estimator.sbart_density import SBARTDensity
-    from sbart_dist.store.fit import check_destination, is_fit, write_fit
+    from sbart_dist.cli.fit_config import fit_config
+    from sbart_dist.store.fit import check_destination
 
     tolerate_any_text()
-    plan = FitPlan.of(
-        SBARTDensity(**_parameters(args.overrides), n_jobs=args.jobs, verbose=True).get_params()
-    )
+    parameters, cluster = fit_config(args.overrides)
+    plan = _plan(parameters, args.jobs)
     check_destination(args.output)
-    chosen = [args.target, *args.predictor] if args.predictor else None
-    table = load_table(args.file, read_options(args, columns=chosen))
-    target = find_column(table.frame.columns, args.target)
-    training = Training.of(table.frame.drop(columns=target), table.frame[target], plan.sampler.settings)
-    _print_table(table, target, {predictor.name for predictor in training.encoding.used})
-    _print_notes(table.notes + training.notes)
+    training = _read(args, plan)
     if args.dry_run:
         return 0
+    source = {name: value for name, value in vars(args).items() if name not in _NOT_ON_READING}
+    source["file"] = str(Path(args.file).expanduser().absolute())
+    return _fit(
+        plan,
+        training,
+        args.output,
+        {"source": source, "missing": args.missing, "named_columns": True},
+        cluster,
+    )
 
-    record = fit_record(plan, training, named_columns=True)
-    record.missing = args.missing
-    replaced = is_fit(args.output)
-    write_fit(args.output, record)
+
+def resume(folder: str, overrides: Sequence[str], jobs: int = -1) -> int:
+    """Finish or lengthen the fit in the folder. Its file is read again only if the fit lacks some of the rows."""
+    from sbart_dist.cli.fit_config import changed_lengths
+    from sbart_dist.estimator.training import Training
+    from sbart_dist.store.fit import is_fit, read_fit, read_interrupted
+
+    tolerate_any_text()
+    interrupted = read_interrupted(folder)
+    record = read_fit(folder) if is_fit(folder) or not interrupted else None
+    if interrupted:
+        about = interrupted[0]
+    else:
+        assert record is not None
+        about = record.run | {
+            name: getattr(record, name) for name in ("parameters", "missing", "named_columns")
+        }
+    lengths, cluster = changed_lengths(overrides)
+    plan = _plan(about["parameters"] | lengths, jobs)
+    training = Training.from_record(record) if record else None
+    if training is None or about.get("table", training.digest()) != training.digest():
+        if not about.get("source") or not Path(about["source"]["file"]).is_file():
+            raise InputError(
+                f"{folder} does not hold all its training rows, and they are not in a file that it knows of. "
+                "Give the same 'sbart-dist fit' command again, or fit with warm_start=True"
+            )
+        training = _read(argparse.Namespace(**about["source"]), plan)
+        if training.digest() != about["table"]:
+            raise InputError(f"{about['source']['file']} has changed since the fit; use 'sbart-dist fit'")
+    origin = {name: about.get(name) for name in ("source", "missing", "named_columns")}
+    return _fit(plan, training, folder, origin, cluster)
+
+
+def _plan(parameters: dict[str, Any], jobs: int) -> "FitPlan":
+    from sbart_dist.estimator.fit_plan import FitPlan
+    from sbart_dist.estimator.sbart_density import SBARTDensity
+
+    return FitPlan.of(SBARTDensity(**parameters).set_params(n_jobs=jobs, verbose=True).get_params())
+
+
+def _read(args: argparse.Namespace, plan: "FitPlan") -> "Training":
+    from sbart_dist.data.censoring import ends_from_event, ends_from_upper
+    from sbart_dist.data.tables import find_column, load_table
+    from sbart_dist.estimator.training import Training
+
+    given = {role: name for role in ("target", "weight", "event", "upper") if (name := getattr(args, role))}
+    chosen = [*given.values(), *args.predictor] if args.predictor else None
+    table = load_table(
+        args.file, read_options(args, columns=chosen, numeric=[*given.values(), *args.numeric])
+    )
+    names = {role: find_column(table.frame.columns, name) for role, name in given.items()}
+    if len(set(names.values())) < len(names):
+        raise InputError(f"{' and '.join(f'--{role}' for role in names)} must name different columns")
+    columns = {role: table.frame[name] for role, name in names.items()}
+    y, upper = columns["target"], None
+    if args.event:
+        y, upper = ends_from_event(y, columns["event"])
+    elif args.upper:
+        y, upper = ends_from_upper(y, columns["upper"])
+    X = table.frame.drop(columns=list(names.values()))
+    training = Training.of(X, y, plan.sampler.settings, upper, columns.get("weight"))
+    _print_table(
+        table, {name: role for role, name in names.items()}, {p.name for p in training.encoding.used}
+    )
+    _print_notes(table.notes + training.notes)
+    if training.y_upper is not None:
+        _print_notes([f"{(training.y < training.y_upper).sum():,} of {len(training.y):,} rows are censored."])
+    return training
+
+
+def _fit(plan: "FitPlan", training: "Training", folder: str, origin: dict[str, Any], cluster: Any) -> int:
+    from sbart_dist.cli.fit_folder import fit_into
+    from sbart_dist.estimator.sbart_density import SBARTDensity
+    from sbart_dist.store.fit import is_fit
+
+    replaced = is_fit(folder)
+    record = fit_into(folder, plan, training, origin, cluster)
     _print_notes([note for note in record.notes if note not in training.notes])
     _print_result(SBARTDensity.from_record(record))
-    print(f"\nSaved to {args.output}{', in place of the earlier fit' * replaced}.")
+    print(f"\nSaved to {folder}{', in place of the earlier fit' * replaced}.")
     return 0
 
 
-def _parameters(overrides: list[str]) -> dict[str, Any]:
-    """The estimator's keywords, from the config that `run` would compose."""
-    from sbart_dist.model.sbart.settings import Settings
-    from sbart_dist.study.planning.sweep import expand
-
-    keys = [override.partition("=")[0].lstrip("+~") for override in overrides]
-    for key, override in zip(keys, overrides, strict=True):
-        if key.partition(".")[0] not in ("model", "mcmc", "seed") or "=" not in override:
-            raise InputError(
-                f"{override!r} is not an override of a fit, which takes model, mcmc and seed, "
-                "as in model.n_trees=20 mcmc.draws=200 seed=1"
-            )
-    points = expand(["model=default"] * ("model" not in keys) + overrides).points
-    if len(points) > 1:
-        raise InputError(
-            "a fit takes one value for each key; 'sbart-dist run -m data=table' compares several"
-        )
-    config = points[0].config
-    model, mcmc = dict(config["model"]), config["mcmc"]
-    if model.pop("_target_") != _SAMPLER:
-        raise InputError("a fit is of SBART-DS; 'sbart-dist run data=table' also takes the other models")
-    Settings.checked(**model)
-    for key in mcmc.keys() - {"chains", "warmup", "draws", "thin"}:
-        raise InputError(f"mcmc.{key} is not a setting of the chains")
-    return model | mcmc | {"random_state": config["seed"]}
-
-
-def _print_table(table: "LoadedTable", target: str, used: set[str]) -> None:
+def _print_table(table: "LoadedTable", roles: dict[str, str], used: set[str]) -> None:
     print(f"Read {len(table.frame):,} rows:")
-    roles = {name: "predictor" if name in used else "ignored" for name in table.frame if name != target}
-    print_columns(table, {target: "target"} | roles, sys.stdout)
+    others = {name: "predictor" if name in used else "ignored" for name in table.frame if name not in roles}
+    print_columns(table, roles | others, sys.stdout)
 
 
 def _print_notes(notes: list[str]) -> None:
@@ -101,9 +161,9 @@ def _print_notes(notes: list[str]) -> None:
 
 
 def _print_result(model: "SBARTDensity") -> None:
-    from sbart_dist.model.diagnostics import convergence_advice
+    from sbart_dist.model.diagnostics import advice_after
 
-    shares = zip(model.feature_importances_, model.feature_names_in_, strict=True)
+    shares = zip(model.feature_importances_, model.record_.encoding["predictors"], strict=True)
     ranked = sorted((pair for pair in shares if pair[0] > 0), reverse=True)
     if ranked:
         print("\nShare of the predictors' effect on the density:")
@@ -115,5 +175,5 @@ def _print_result(model: "SBARTDensity") -> None:
         "R-hat of the density: median {median_rhat:.3f}, worst {worst_rhat:.3f}. Effective draws: {ess:.0f}."
     )
     print("\n" + line.format(**model.diagnostics_))
-    for advice in convergence_advice(**model.diagnostics_):
+    for advice in advice_after(model.stop_reason_, model.diagnostics_):
         print(f"Warning: {advice}")

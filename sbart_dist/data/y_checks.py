@@ -10,6 +10,7 @@ from sbart_dist.errors import InputError
 LEAST_ROWS = 10
 
 _WIDEST = 1e100
+_WILD = 1000  # times the width of the middle 90% of y
 _REFUSED_MASS = 0.2
 _NOTED_MASS = 0.03
 _SPIKE = 10  # a point mass is this many times as common as the values around it
@@ -22,58 +23,148 @@ class Outcome(NamedTuple):
     notes: list[str]
 
 
+class CheckedRows(NamedTuple):
+    values: np.ndarray
+    upper: np.ndarray | None  # None if every kept row is exact
+    weight: np.ndarray | None  # None if every kept row has weight 1
+    kept: np.ndarray
+    notes: list[str]
+
+
 def checked_outcome(
-    y: Any, name: str = "y", lower: float | None = None, upper: float | None = None
+    y: Any,
+    name: str = "y",
+    lower: float | None = None,
+    upper: float | None = None,
+    allow_masses: bool = False,
 ) -> Outcome:
     """The values of y that are not missing, or an `InputError` that names the column and the cause."""
     column = y if isinstance(y, pd.Series) else pd.Series(y)
-    numbers = outcome_numbers(column, name)
-    _refuse_any(column, np.isinf(numbers), name, "is infinite")
-    if lower is not None:
-        _refuse_any(column, numbers < lower, name, f"is below lower={lower:g}")
-    if upper is not None:
-        _refuse_any(column, numbers > upper, name, f"is above upper={upper:g}")
-    kept = ~np.isnan(numbers)
-    values = numbers[kept]
-    if len(values) < LEAST_ROWS:
+    rows = checked_rows(column.rename(name), None, None, (lower, upper), allow_masses)
+    return Outcome(rows.values, rows.kept, rows.notes)
+
+
+def checked_rows(
+    y: pd.Series,
+    y_upper: pd.Series | None,
+    weight: pd.Series | None,
+    bounds: tuple[float | None, float | None],
+    allow_masses: bool,
+) -> CheckedRows:
+    """The rows that say something of y. Without `allow_masses`, y must be fit for a continuous density."""
+    subject = f"the target {y.name!r}"
+    low, high = interval_ends(y, y_upper)
+    _refuse_any(y, np.isinf(low) & (low == high), subject, "is infinite")
+    if bounds[0] is not None:
+        _refuse_any(y, high < bounds[0], subject, f"is below lower={bounds[0]:g}")
+    if bounds[1] is not None:
+        _refuse_any(y, low > bounds[1], subject, f"is above upper={bounds[1]:g}")
+    known = np.isfinite(low) | np.isfinite(high)
+    weights = checked_weights(weight, known)
+    kept = known & (weights > 0)
+    low, high, weights = low[kept], high[kept], weights[kept]
+    if max(len(low), min(weights.sum(), 2 * len(low))) < LEAST_ROWS:
         raise InputError(
-            f"too few rows have a value of {name!r}: n_samples={len(values)}, and a fit needs {LEAST_ROWS}"
+            f"too few rows have a value of {y.name!r}: n_samples={len(low)}, and a fit needs {LEAST_ROWS}"
         )
-    notes = _on_ties(values, name)
-    if not kept.all():
-        notes.insert(0, f"Dropped {(~kept).sum():,} of {len(kept):,} rows, in which {name!r} is missing.")
-    return Outcome(values, kept, notes)
+    if np.isposinf(high).all() or np.isneginf(low).all():
+        raise InputError(
+            f"{subject} is censored on the same side in every row, so nothing shows how far it reaches"
+        )
+    is_censored = bool((low < high).any())
+    finite = np.r_[low, high][np.isfinite(np.r_[low, high])] if is_censored else low
+    _check_span(finite, subject)
+    notes = _on_wild_values(finite, str(y.name))
+    notes += [] if allow_masses or is_censored else _on_ties(low, str(y.name))
+    if not known.all():
+        notes.insert(0, f"Dropped {(~known).sum():,} of {len(known):,} rows, in which {y.name!r} is missing.")
+    return CheckedRows(
+        low, high if is_censored else None, weights if (weights != 1).any() else None, kept, notes
+    )
+
+
+def interval_ends(y: pd.Series, y_upper: pd.Series | None) -> tuple[np.ndarray, np.ndarray]:
+    """Between which each row's value lies. Both are NaN where y is missing."""
+    low = outcome_numbers(y, str(y.name))
+    if y_upper is None:
+        return low, low
+    subject = f"the upper end {y_upper.name!r}"
+    high = _numbers(y_upper, subject)
+    _refuse_any(
+        y_upper,
+        np.isnan(high) & ~np.isnan(low),
+        subject,
+        "is missing (it is y where exact, and inf if unbounded)",
+    )
+    _refuse_any(
+        y,
+        np.isnan(low) & np.isfinite(high),
+        f"the target {y.name!r}",
+        "is missing beside an upper end (it is -inf if unbounded)",
+    )
+    _refuse_any(y_upper, high < low, subject, f"is below {y.name!r}")
+    return low, np.where(np.isnan(low), np.nan, high)
+
+
+def checked_weights(weight: pd.Series | None, used: np.ndarray) -> np.ndarray:
+    """A weight for every row. Those of rows that are not used go unchecked."""
+    if weight is None:
+        return np.ones(len(used))
+    subject = f"the weight {weight.name!r}"
+    weights = np.where(used, _numbers(weight, subject), 0)
+    _refuse_any(weight, ~np.isfinite(weights), subject, "is missing or infinite")
+    _refuse_any(weight, weights < 0, subject, "is negative")
+    if used.any() and not weights.any():
+        raise InputError(f"{subject} is zero in every row")
+    return weights
 
 
 def outcome_numbers(column: pd.Series, name: str) -> np.ndarray:
     """The column as floats, with NaN where it is missing."""
+    return _numbers(column, f"the target {name!r}")
+
+
+def _numbers(column: pd.Series, subject: str) -> np.ndarray:
     if column.dtype.kind in "cmM":
         held = "Complex data not supported" if column.dtype.kind == "c" else "it holds dates or durations"
-        raise InputError(f"the target {name!r} must be real numbers ({held})")
+        raise InputError(f"{subject} must be real numbers ({held})")
     if column.dtype.kind not in "biuf":
         numbers = pd.to_numeric(column.astype(object), errors="coerce")
-        _refuse_any(column, (numbers.isna() & column.notna()).to_numpy(), name, "is not a number")
+        _refuse_any(column, (numbers.isna() & column.notna()).to_numpy(), subject, "is not a number")
         column = numbers
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
-def _refuse_any(column: pd.Series, bad: np.ndarray, name: str, fault: str) -> None:
+def _refuse_any(column: pd.Series, bad: np.ndarray, subject: str, fault: str) -> None:
     if bad.any():
         first = bad.argmax()
         raise InputError(
-            f"the target {name!r} {fault} in {bad.sum():,} of {len(bad):,} rows; the first is "
+            f"{subject} {fault} in {bad.sum():,} of {len(bad):,} rows; the first is "
             f"{str(column.iloc[first])!r}, at {column.index.name or 'row'} {column.index[first]}"
         )
 
 
+def _check_span(values: np.ndarray, subject: str) -> None:
+    if np.ptp(values) <= 1e-14 * np.abs(values).max():
+        raise InputError(f"{subject} is constant (always {values[0]:g}), so it has no density")
+    if not 1 / _WIDEST < np.ptp(values) < _WIDEST:
+        raise InputError(f"{subject} spans {np.ptp(values):.0e}, too extreme to compute with; rescale it")
+
+
+def _on_wild_values(values: np.ndarray, name: str) -> list[str]:
+    low, high = np.quantile(np.unique(values), [0.05, 0.95], method="nearest")
+    distance = np.maximum(low - values, values - high)
+    wild = distance > _WILD * (high - low)
+    if not wild.any():
+        return []
+    return [
+        f"{name!r} is extremely far from its other values in {wild.sum():,} of {len(values):,} rows, as with "
+        f"{values[distance.argmax()]:.10g}. Check them: they thicken the tails, and means leave them out."
+    ]
+
+
 def _on_ties(values: np.ndarray, name: str) -> list[str]:
     distinct, counts = np.unique(values, return_counts=True)
-    if np.ptp(distinct) <= 1e-14 * np.abs(distinct).max():
-        raise InputError(f"the target {name!r} is constant (always {distinct[0]:g}), so it has no density")
-    if not 1 / _WIDEST < np.ptp(distinct) < _WIDEST:
-        raise InputError(
-            f"the target {name!r} spans {np.ptp(distinct):.0e}, too extreme to compute with; rescale it"
-        )
     if len(distinct) < 5:
         return [
             f"{name!r} takes only {len(distinct)} values; a classifier may suit it better than a density."
@@ -89,7 +180,6 @@ def _on_ties(values: np.ndarray, name: str) -> list[str]:
     mass = f"{name!r} has a point mass: {share:.0%} of its values are exactly {distinct[top]:.10g}"
     if share >= _REFUSED_MASS:
         raise InputError(
-            f"the target {mass}, which no density can describe. Fit the other rows, and model the chance of "
-            "that value separately, for instance by logistic regression"
+            f"the target {mass}, which no density can describe. Use base=network, which gives it a chance of its own"
         )
     return [f"{mass}. The fitted density spreads it over nearby values."]

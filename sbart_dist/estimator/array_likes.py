@@ -19,9 +19,9 @@ def as_frame(X: Any) -> pd.DataFrame:
     if type(X) is dict:
         X = pd.DataFrame(X)
     elif has_names(X) and not isinstance(X, pd.DataFrame):
-        X = (X.collect() if hasattr(X, "collect") else X).to_pandas()
-    elif isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(np.float64), np.nan)
+        X = X.collect() if hasattr(X, "collect") else X
+        X = X.to_pandas().astype({name: "string" for name, kind in X.schema.items() if str(kind) == "String"})
+    X = _unmasked(X)
     if isinstance(X, pd.DataFrame):
         return X.set_axis(list(map(str, X.columns)), axis=1)
     if isinstance(X, list | tuple):
@@ -34,8 +34,8 @@ def as_frame(X: Any) -> pd.DataFrame:
     return frame
 
 
-def as_series(y: Any, rows: int) -> pd.Series:
-    """y by position, whatever its index. Its name is the caller's, or else "y"."""
+def as_series(y: Any, rows: int, name: str = "y") -> pd.Series:
+    """y by position, whatever its index, and missing where masked. Its name is the caller's, or else `name`."""
     if y is None:
         raise InputError("SBARTDensity requires y to be passed, but the target y is None")
     if hasattr(y, "to_pandas"):
@@ -43,8 +43,21 @@ def as_series(y: Any, rows: int) -> pd.Series:
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if not isinstance(y, pd.Series):
-        array = np.asarray(y)
+        array = np.asarray(_unmasked(y))
         y = pd.Series(array if array.ndim == 1 else column_or_1d(array, warn=True))
     if len(y) != rows:
-        raise InputError(f"X has {rows:,} rows but y has {len(y):,}")
-    return y.rename("y" if y.name in (None, "") else str(y.name))
+        raise InputError(f"X has {rows:,} rows but {name} has {len(y):,}")
+    return y.rename(name if y.name in (None, "") else str(y.name))
+
+
+def optional_series(values: Any, rows: int, name: str) -> pd.Series | None:
+    """A value for each row, or one number for all."""
+    if values is None:
+        return None
+    return as_series(np.full(rows, values) if np.isscalar(values) else values, rows, name)
+
+
+def _unmasked(values: Any) -> Any:
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    return np.ma.filled(values.astype(np.float64 if values.dtype.kind in "biuf" else object), np.nan)

@@ -1,36 +1,29 @@
-"""What `SBARTDensity.fit` does: check the settings and the table, run the chains, and keep a record."""
+"""An estimator's parameters, checked, and the posterior that a record of them describes."""
 
 import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from joblib import effective_n_jobs
 
-from sbart_dist.data.y_checks import checked_outcome
 from sbart_dist.errors import InputError
-from sbart_dist.estimator.chain_threads import run_chains
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.posterior import evenly_spaced
-from sbart_dist.model.preprocessing.table_encoding import Encoding
+from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.posterior import Posterior, evenly_spaced
 from sbart_dist.model.sbart import SBART
-from sbart_dist.model.sbart.posterior import SBARTPosterior
 from sbart_dist.model.sbart.settings import Settings
-from sbart_dist.model.summaries import density_diagnostics
 from sbart_dist.store import schema
 from sbart_dist.store.fit import FitRecord
 
 _MOST_CHAINS = 1000
-_KEPT_ROWS = 5000
-_KEPT_CELLS = 1_000_000
 
 
 class FitPlan(NamedTuple):
     """The estimator's parameters, checked."""
 
     sampler: SBART
-    schedule: Schedule
+    lengths: Lengths
     seeds: list[int]
     threads: int
     verbose: bool
@@ -39,64 +32,23 @@ class FitPlan(NamedTuple):
     @classmethod
     def of(cls, parameters: Mapping[str, Any]) -> Self:
         sampler = _sampler(parameters)
-        schedule = Schedule(parameters["warmup"], parameters["draws"], parameters["thin"])
+        lengths = Lengths.of(parameters)
         chains = whole_number("chains", parameters["chains"], 1, _MOST_CHAINS)
         if parameters["summary_draws"] is not None:
             whole_number("summary_draws", parameters["summary_draws"], 1)
         seed = seed_from(parameters["random_state"])
         seeds = [int(child.generate_state(1)[0]) for child in np.random.SeedSequence(seed).spawn(chains)]
         plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in parameters.items()}
-        plain |= sampler.settings.model_dump() | {"random_state": seed, "verbose": False}
-        return cls(sampler, schedule, seeds, thread_count(plain["n_jobs"]), parameters["verbose"], plain)
-
-
-class Training(NamedTuple):
-    """The table, checked, without the rows that have no y."""
-
-    X: pd.DataFrame
-    y: pd.Series
-    encoding: Encoding
-    cautions: list[str]  # on data that is left out or does not suit the model
-
-    @classmethod
-    def of(cls, X: pd.DataFrame, y: pd.Series, settings: Settings) -> Self:
-        outcome = checked_outcome(y, str(y.name), settings.lower, settings.upper)
-        X = X if outcome.kept.all() else X[outcome.kept]
-        encoding = Encoding.fit(X)
-        cautions = outcome.notes + encoding.ignored
-        if not encoding.used:
-            cautions.append("No predictor is usable, so every row gets the same density.")
-        return cls(X, pd.Series(outcome.values, name=y.name), encoding, cautions)
+        plain |= sampler.settings.model_dump(mode="json") | {"random_state": seed, "verbose": False}
+        return cls(sampler, lengths, seeds, thread_count(plain["n_jobs"]), parameters["verbose"], plain)
 
     @property
-    def notes(self) -> list[str]:
-        return list(dict.fromkeys(self.cautions + self.encoding.notes))
+    def schedule(self) -> Schedule:
+        """The least that the chains run."""
+        return self.lengths.ladder(rows=1)[0].with_draws(self.lengths.draws).schedule
 
 
-def fit_record(plan: FitPlan, training: Training, named_columns: bool) -> FitRecord:
-    X, y, encoding, _ = training
-    run = run_chains(plan.sampler, X, y.to_numpy(), plan.schedule, plan.seeds, plan.threads, plan.verbose)
-    chain = run.first_chain
-    tree = schema.chains_to_tree(run.draws, run.stats, chain.dims, chain.coords)
-    kept = evenly_spaced(len(X), min(_KEPT_ROWS, _KEPT_CELLS // max(len(encoding.used), 1)))
-    record = FitRecord(
-        posterior=tree[schema.POSTERIOR].to_dataset(),
-        sample_stats=tree[schema.SAMPLE_STATS].to_dataset(),
-        X=encoding.plain(X.iloc[kept]),
-        y=y.iloc[kept].reset_index(drop=True),
-        parameters=plan.parameters,
-        context=chain.context,
-        encoding=encoding.to_dict(),
-        named_columns=named_columns,
-        rows=len(X),
-        notes=list(dict.fromkeys(training.notes + chain.context["notes"])),
-    )
-    diagnostics = density_diagnostics(posterior_of(record), record.X, len(plan.seeds))
-    record.diagnostics = {name: None if np.isnan(v) else min(v, 1e300) for name, v in diagnostics.items()}
-    return record
-
-
-def posterior_of(record: FitRecord, most_draws: int | None = None) -> SBARTPosterior:
+def posterior_of(record: FitRecord, most_draws: int | None = None) -> Posterior:
     """The posterior of all the draws, or of so many, evenly spaced through the chains."""
     total = record.posterior.sizes[schema.CHAIN] * record.posterior.sizes[schema.DRAW]
     chosen = slice(None) if most_draws is None else evenly_spaced(total, most_draws)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,17 +12,21 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sbart_dist.estimator.array_likes import as_frame, as_series, has_names
-from sbart_dist.estimator.fit_plan import FitPlan, Training, fit_record
+from sbart_dist.estimator.array_likes import as_frame, as_series, has_names, optional_series
+from sbart_dist.estimator.fit_plan import FitPlan
+from sbart_dist.estimator.fitting import Fitting, why_chains_start_again
 from sbart_dist.estimator.predictions import Predictions
-from sbart_dist.model.diagnostics import convergence_advice
+from sbart_dist.estimator.progress import FitProgress
+from sbart_dist.estimator.training import Training
+from sbart_dist.model.diagnostics import advice_after
 from sbart_dist.model.interface import Schedule
+from sbart_dist.model.ladder import Lengths
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.store.fit import FitRecord, read_fit, write_fit
 
 _MODEL = Settings()
-_RUN = Schedule()
+_RUN = Lengths()
 
 
 class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
@@ -32,18 +36,28 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_trees, link, link_df, kernel, kernel_df, base, base_trees, rejection_penalty, basis_moves, y_transform
+    n_trees, link, link_df, kernel, kernel_df, base, base_trees, rejection_penalty, basis_moves, y_transform,
+    pilot_iterations
         The model, as described in docs/model.md.
     lower, upper : float, optional
         Bounds on y. The fitted density has no mass outside them.
+    y_step : "auto", float or None
+        The distance between the values of a counted or rounded y. None takes y as continuous.
+    point_masses : "auto" or list of float
+        The values of y that have a chance of their own, such as a cost of 0.
     max_points : int, optional
         The cap on the points that an iteration augments the data to.
     prior : dict, optional
         Hyperparameters that differ from the defaults.
     chains, warmup, draws, thin : int
-        Each chain runs `warmup + draws * thin` iterations and keeps `draws` of them.
+        Each chain runs `warmup + draws * thin` iterations and keeps `draws` of them. With `warmup` and
+        `thin` both "auto" and at least 1,000 draws, they grow until the targets hold or the budget ends.
+    target_rhat, target_ess, max_iterations
+        Those targets, for the density's median R-hat and ESS, and the budget of a chain (None: by the rows).
+    warm_start : bool
+        Whether `fit` continues the chains of the last fit, as after raising `draws`.
     summary_draws : int or None
-        How many evenly spaced draws give means, quantiles, intervals, regions and samples. None uses all.
+        How many evenly spaced draws give means, quantiles, probabilities and samples. None uses all.
     n_jobs : int
         Threads for the chains and for prediction; -1 is one for each core. It does not change the results.
     random_state : int, generator or None
@@ -58,6 +72,10 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         Statistics of every iteration, warm-up included.
     diagnostics_ : dict
         `median_rhat`, `worst_rhat` and `ess` of the density.
+    schedule_ : Schedule
+        The `warmup`, `draws` and `thin` that were run.
+    stop_reason_ : str
+        "converged" or "budget" for automatic lengths, "fixed" for given ones, or "interrupted".
     notes_ : list of str
         What the fit left out and what it chose.
     training_data_ : (pandas.DataFrame, pandas.Series)
@@ -81,12 +99,19 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         y_transform: str = _MODEL.y_transform,
         lower: float | None = _MODEL.lower,
         upper: float | None = _MODEL.upper,
+        y_step: float | str | None = _MODEL.y_step,
+        point_masses: Sequence[float] | str = _MODEL.point_masses,
         max_points: int | None = _MODEL.max_points,
+        pilot_iterations: int | None = _MODEL.pilot_iterations,
         prior: Mapping[str, float] | None = None,
         chains: int = 4,
-        warmup: int = _RUN.warmup,
+        warmup: int | str = _RUN.warmup,
         draws: int = _RUN.draws,
-        thin: int = _RUN.thin,
+        thin: int | str = _RUN.thin,
+        target_rhat: float = _RUN.target_rhat,
+        target_ess: float = _RUN.target_ess,
+        max_iterations: int | None = _RUN.max_iterations,
+        warm_start: bool = False,
         summary_draws: int | None = 200,
         n_jobs: int | None = 1,
         random_state: Any = 0,
@@ -104,26 +129,52 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         self.y_transform = y_transform
         self.lower = lower
         self.upper = upper
+        self.y_step = y_step
+        self.point_masses = point_masses
         self.max_points = max_points
+        self.pilot_iterations = pilot_iterations
         self.prior = prior
         self.chains = chains
         self.warmup = warmup
         self.draws = draws
         self.thin = thin
+        self.target_rhat = target_rhat
+        self.target_ess = target_ess
+        self.max_iterations = max_iterations
+        self.warm_start = warm_start
         self.summary_draws = summary_draws
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Run the chains. Warns of rows and columns that are left out, and of chains that disagree."""
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, y_upper: ArrayLike | None = None
+    ) -> Self:
+        """Run the chains. Warns of rows and columns that are left out, and of chains that disagree.
+
+        A row with `sample_weight` w counts as w observations. With `y_upper`, a row's value lies between y and
+        y_upper: they are equal if it is exact, and either may be infinite.
+
+        After Ctrl-C the estimator predicts from the draws so far, and the same call goes on from there.
+        """
         plan = FitPlan.of(self.get_params())
         frame = as_frame(X)
-        training = Training.of(frame, as_series(y, len(frame)), plan.sampler.settings)
+        upper = optional_series(y_upper, len(frame), "y_upper")
+        weight = optional_series(sample_weight, len(frame), "sample_weight")
+        training = Training.of(frame, as_series(y, len(frame)), plan.sampler.settings, upper, weight)
         for caution in training.cautions:
             warnings.warn(caution, stacklevel=2)
-        self._adopt(fit_record(plan, training, has_names(X)))
-        for advice in convergence_advice(**self.diagnostics_):
+        fitting = Fitting(plan, training, has_names(X))
+        self._take_up_earlier_chains(fitting)
+        try:
+            self._adopt(fitting.run())
+        except KeyboardInterrupt:
+            self._interrupted = fitting.progress
+            if record := fitting.record_so_far():
+                self._adopt(record)
+            raise
+        self.__dict__.pop("_interrupted", None)
+        for advice in advice_after(self.stop_reason_, self.diagnostics_):
             warnings.warn(advice.replace("mcmc.", ""), ConvergenceWarning, stacklevel=2)
         return self
 
@@ -150,13 +201,25 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         """All that `save` writes."""
         return self._record
 
+    def _take_up_earlier_chains(self, fitting: Fitting) -> None:
+        if fitting.take_up(getattr(self, "_interrupted", None)) or not (
+            self.warm_start and hasattr(self, "_record")
+        ):
+            return
+        earlier = FitProgress.from_record(self._record)
+        if not fitting.take_up(earlier):
+            warnings.warn(why_chains_start_again(earlier), stacklevel=3)
+
     def _adopt(self, record: FitRecord) -> None:
         self._record = record
         self._encoding = Encoding.from_dict(record.encoding)
-        self._posteriors = {}
+        self._posteriors, self._streams = {}, {}
         self.posterior_ = record.posterior
         self.sample_stats_ = record.sample_stats
         self.diagnostics_ = {name: np.nan if v is None else v for name, v in record.diagnostics.items()}
+        lengths = record.run.get("schedule", record.parameters)
+        self.schedule_ = Schedule(lengths["warmup"], lengths["draws"], lengths["thin"])
+        self.stop_reason_ = record.run.get("stop_reason", "fixed")
         self.notes_ = record.notes
         self.training_data_ = (record.X, record.y)
         self.n_features_in_ = len(self._encoding.predictors)
@@ -168,6 +231,12 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         return state | {"_posteriors": {}} if "_posteriors" in state else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the later keywords and attributes."""
+        super().__setstate__(vars(SBARTDensity()) | state)
+        if "_record" in state and "_streams" not in state:
+            self._adopt(FitRecord(**vars(self._record)))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

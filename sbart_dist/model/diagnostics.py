@@ -4,7 +4,7 @@ Draws have shape (chain, draw, ...). A quantity that is constant or not finite, 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +52,18 @@ def convergence_advice(median_rhat: float, worst_rhat: float, ess: float) -> lis
             f"Multiply mcmc.draws by {np.ceil(LEAST_ESS / max(ess, 1)):.0f} or more."
         )
     return advice
+
+
+def advice_after(stop_reason: str, diagnostics: Mapping[str, float]) -> list[str]:
+    """As `convergence_advice`, for chains whose lengths may have been chosen automatically."""
+    median_rhat, ess = diagnostics["median_rhat"], diagnostics["ess"]
+    if stop_reason == "budget" and (median_rhat > MEDIAN_RHAT_LIMIT or ess < LEAST_ESS):
+        return [
+            f"The budget ended before the chains converged (median R-hat {median_rhat:.2f}, where "
+            f"{MEDIAN_RHAT_LIMIT} or less is fine; about {ess:.0f} effective draws), so credible bands are rough. "
+            "Raise mcmc.max_iterations to let them go on."
+        ]
+    return convergence_advice(**diagnostics)
 
 
 def _diagnose(diagnostic: Callable[[np.ndarray], np.ndarray], draws: ArrayLike) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Summaries of a posterior over conditional densities, built on three primitives that each method supplies."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ _VALUES_PER_CHUNK = 2_000_000  # bounds the memory of any summary, whatever the 
 _PILOT_DRAWS = 16
 _NODE_LEVELS = ndtr(np.linspace(-4.75, 4.75, 64))
 _NODES = 128
+_CRPS_LEVELS = (np.arange(1000) + 0.5) / 1000
 _TINY = 1e-7  # the resolution of a single-precision distribution function
 
 
@@ -24,8 +25,9 @@ class Posterior(ABC):
     """Draws of f(y | x). Methods ending in `_draws` put the draw first; the rest describe the mean density."""
 
     n_draws: int
-    # Moments clip y to this range: with heavy tails they need not exist otherwise.
+    # Moments clip y to this range, widened for a row whose bulk nears it: with heavy tails they need not exist.
     moment_range: tuple[float, float] = (-np.inf, np.inf)
+    has_jumps = False  # whether single values of y have a probability, as counts and point masses do
 
     @abstractmethod
     def _encode(self, X: pd.DataFrame) -> Any:
@@ -57,6 +59,54 @@ class Posterior(ABC):
     def cdf_draws(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
         return self._on_grid(X, grid, "cdf", average=False)
 
+    def cdf_below(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
+        """P(Y < y), which is less than `cdf` at a value that has a probability."""
+        return self.cdf(X, self._just_below(_per_row(grid, len(X), "y values")))
+
+    def probability(self, X: pd.DataFrame, values: ArrayLike, average: bool = True) -> np.ndarray:
+        """P(Y = y): (rows, values), or (draws, rows, values)."""
+        y = _per_row(values, len(X), "y values")
+        return self._between(X, y, y, average)
+
+    def pit(
+        self, X: pd.DataFrame, y: ArrayLike, uniform: ArrayLike, upper: ArrayLike | None = None
+    ) -> np.ndarray:
+        """F(y | x) for each row. `uniform` places it within a jump, or within a censored row's interval."""
+        low, high = np.reshape(y, (-1, 1)), np.reshape(y if upper is None else upper, (-1, 1))
+        below, above = self.cdf(X, np.hstack([self._just_below(low), high])).T
+        return below + np.asarray(uniform) * (above - below)
+
+    def crps(self, X: pd.DataFrame, y: ArrayLike) -> np.ndarray:
+        """(rows,): the continuous ranked probability score, as twice the mean pinball loss of the quantiles."""
+
+        def loss(part: slice) -> np.ndarray:
+            error = np.reshape(y, (-1, 1))[part] - self.quantiles(X.iloc[part], _CRPS_LEVELS)
+            return 2 * (error * (_CRPS_LEVELS - (error < 0))).mean(axis=1)
+
+        return np.concatenate([loss(slice(start, start + 1024)) for start in range(0, len(X), 1024)])
+
+    def log_likelihood(
+        self, X: pd.DataFrame, y: ArrayLike, upper: ArrayLike | None = None, average: bool = True
+    ) -> np.ndarray:
+        """As `log_density`, but the log of its interval's probability for a censored row. Or (draws, rows)."""
+        low, high = np.reshape(y, (-1, 1)), np.reshape(y if upper is None else upper, (-1, 1))
+        exact = (low == high)[:, 0]
+        result = np.empty(low.shape if average else (self.n_draws, *low.shape))
+        if exact.any():
+            result[..., exact, :] = self._on_grid(X[exact], low[exact], "log_density", average)
+        if not exact.all():
+            chance = self._between(X[~exact], low[~exact], high[~exact], average)
+            result[..., ~exact, :] = np.log(np.maximum(chance, _TINY))
+        return result[..., 0]
+
+    def hazard(self, X: pd.DataFrame, times: ArrayLike, average: bool = True) -> np.ndarray:
+        """f(t) / P(Y >= t): (rows, times), or (draws, rows, times). NaN where next to nothing survives."""
+        t = _per_row(times, len(X), "times")
+        at_risk = 1 - self._on_grid(X, self._just_below(self._recorded(t)), "cdf", average)
+        density = np.exp(self._on_grid(X, t, "log_density", average))
+        is_resolved = (at_risk if average else at_risk.mean(axis=0)) > 100 * _TINY
+        return np.where(is_resolved, density / np.maximum(at_risk, _TINY), np.nan)
+
     def log_density(self, X: pd.DataFrame, y: ArrayLike) -> np.ndarray:
         """(rows,): the log of the mean density at each row's own y."""
         return self._on_grid(X, np.reshape(y, (-1, 1)), "log_density", average=True)[:, 0]
@@ -66,42 +116,65 @@ class Posterior(ABC):
         return self.summary(X, levels)[2]
 
     def quantile_draws(self, X: pd.DataFrame, levels: ArrayLike) -> np.ndarray:
-        wanted = _checked_levels(levels, len(X))
-        return self._from_cdf(X, lambda part, y, cdf: _invert(y, cdf, wanted[part]), average=False)
+        return self._summaries(X, levels, average=False)[..., 2:]
 
     def mean(self, X: pd.DataFrame) -> np.ndarray:
         return self.summary(X, [])[0]
 
     def mean_draws(self, X: pd.DataFrame) -> np.ndarray:
-        return self._from_cdf(X, lambda _, y, cdf: self._moments(y, cdf), average=False)[..., 0]
+        return self._summaries(X, [], average=False)[..., 0]
 
     def summary(self, X: pd.DataFrame, levels: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Mean (rows,), standard deviation (rows,) and quantiles (rows, levels), in one pass."""
-        wanted = _checked_levels(levels, len(X))
-
-        def summarise(part: slice, y: np.ndarray, cdf: np.ndarray) -> np.ndarray:
-            return np.hstack([self._moments(y, cdf), _invert(y, cdf, wanted[part])])
-
-        table = self._from_cdf(X, summarise, average=True)
+        table = self._summaries(X, levels, average=True)
         return table[:, 0], table[:, 1], table[:, 2:]
+
+    def _just_below(self, y: np.ndarray) -> np.ndarray:
+        """Where the distribution function equals P(Y < y)."""
+        return y
+
+    def _recorded(self, y: np.ndarray) -> np.ndarray:
+        """What y would be observed as."""
+        return y
+
+    def _between(self, X: pd.DataFrame, low: np.ndarray, high: np.ndarray, average: bool) -> np.ndarray:
+        cdf = self._on_grid(X, np.hstack([self._just_below(low), high]), "cdf", average)
+        return np.maximum(cdf[..., low.shape[1] :] - cdf[..., : low.shape[1]], 0)
 
     def _on_grid(self, X: pd.DataFrame, grid: ArrayLike, quantity: Quantity, average: bool) -> np.ndarray:
         y = _per_row(grid, len(X), "y values")
         every = np.arange(self.n_draws)
         result = np.empty(y.shape if average else (self.n_draws, *y.shape))
         for part, rows in self._chunks(X, y.shape[1] * (1 if average else self.n_draws)):
-            result[..., part, :] = self._evaluate(rows, y[part], quantity, every, average)
+            result[..., part, :] = self._evaluate_anywhere(rows, y[part], quantity, every, average)
         return result
 
-    def _from_cdf(
-        self, X: pd.DataFrame, reduce: Callable[[slice, np.ndarray, np.ndarray], np.ndarray], average: bool
+    def _evaluate_anywhere(
+        self, rows: Any, y: np.ndarray, quantity: Quantity, draws: np.ndarray, average: bool
     ) -> np.ndarray:
-        every = np.arange(self.n_draws)
-        parts = []
-        for part, rows in self._chunks(X, _NODES * (1 if average else self.n_draws)):
-            y = self._nodes(rows)
-            parts.append(reduce(part, y, self._evaluate(rows, y, "cdf", every, average)))
-        return np.concatenate(parts, axis=-2)
+        """As `_evaluate`, but y may be infinite."""
+        finite = np.isfinite(y)
+        if finite.all():
+            return self._evaluate(rows, y, quantity, draws, average)
+        values = self._evaluate(rows, np.where(finite, y, 0), quantity, draws, average)
+        return np.where(
+            finite, values, y > 0 if quantity == "cdf" else 0 if quantity == "density" else -np.inf
+        )
+
+    def _summaries(self, X: pd.DataFrame, levels: ArrayLike, average: bool) -> np.ndarray:
+        wanted = _checked_levels(levels, len(X))
+        chunks = self._chunks(X, (_NODES + wanted.shape[1]) * (1 if average else self.n_draws))
+        return np.concatenate(
+            [self._summarise(rows, wanted[part], average) for part, rows in chunks], axis=-2
+        )
+
+    def _summarise(self, rows: Any, levels: np.ndarray, average: bool) -> np.ndarray:
+        """The mean, the standard deviation and the quantiles, along the last axis."""
+        y = self._nodes(rows)
+        cdf = self._evaluate(rows, y, "cdf", np.arange(self.n_draws), average)
+        clipped = self._within_moment_range(y)
+        spread = moments((clipped[:, 1:] + clipped[:, :-1]) / 2, np.diff(cdf, axis=-1))
+        return np.concatenate([spread, invert(y, cdf, levels)], axis=-1)
 
     def _chunks(self, X: pd.DataFrame, values_per_row: int) -> Iterator[tuple[slice, Any]]:
         if len(X) == 0:
@@ -119,18 +192,27 @@ class Posterior(ABC):
         pilot = evenly_spaced(self.n_draws, _PILOT_DRAWS)
         span = self._span(rows, pilot)
         cdf = self._evaluate(rows, span, "cdf", pilot, True)
-        at_levels = _invert(span, cdf, np.broadcast_to(_NODE_LEVELS, (len(span), len(_NODE_LEVELS))))
+        at_levels = invert(span, cdf, np.broadcast_to(_NODE_LEVELS, (len(span), len(_NODE_LEVELS))))
         even = np.linspace(at_levels[:, 14], at_levels[:, -15], _NODES - len(_NODE_LEVELS), axis=1)
         return np.sort(np.hstack([at_levels, even[:, 1:-1], span[:, [0, -1]]]), axis=1)
 
-    def _moments(self, y: np.ndarray, cdf: np.ndarray) -> np.ndarray:
-        y = np.clip(y, *self.moment_range)
-        mass = np.diff(cdf, axis=-1)
-        mass /= mass.sum(axis=-1, keepdims=True)
-        middle = (y[:, 1:] + y[:, :-1]) / 2
-        mean = (mass * middle).sum(axis=-1)
-        variance = (mass * (middle - mean[..., None]) ** 2).sum(axis=-1)
-        return np.stack([mean, np.sqrt(np.maximum(variance, 0))], axis=-1)
+    def _within_moment_range(self, y: np.ndarray) -> np.ndarray:
+        """Clip each row's increasing nodes. The middle half of them span about nine tenths of its mass."""
+        low, high = y[:, [y.shape[1] // 4]], y[:, [-y.shape[1] // 4]]
+        reach = 2 * (high - low)
+        return np.clip(
+            y, np.minimum(self.moment_range[0], low - reach), np.maximum(self.moment_range[1], high + reach)
+        )
+
+
+def moments(values: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """The mean and standard deviation of values with these masses, along the last axis."""
+    mass = mass + 1e-300  # far from the data, single precision may resolve no mass at all
+    mass /= mass.sum(axis=-1, keepdims=True)
+    mean = (mass * values).sum(axis=-1)
+    unit = np.abs(values - mean[..., None]).max(axis=-1) + 1e-300  # the squares could overflow
+    variance = (mass * ((values - mean[..., None]) / unit[..., None]) ** 2).sum(axis=-1)
+    return np.stack([mean, unit * np.sqrt(variance)], axis=-1)
 
 
 def evenly_spaced(count: int, most: int) -> np.ndarray:
@@ -138,14 +220,14 @@ def evenly_spaced(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
-def _invert(y: np.ndarray, cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def invert(y: np.ndarray, cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Quantiles from a tabulated cdf (..., rows, nodes), interpolated in normal scores, where it is straighter."""
     scores = ndtri(np.clip(np.maximum.accumulate(cdf, axis=-1), _TINY, 1 - _TINY))
-    wanted = ndtri(np.clip(levels, 2 * _TINY, 1 - 2 * _TINY))
-    result = np.empty((*cdf.shape[:-1], levels.shape[1]))
+    result = np.empty((*cdf.shape[:-1], levels.shape[-1]))
+    wanted = np.broadcast_to(ndtri(np.clip(levels, 2 * _TINY, 1 - 2 * _TINY)), result.shape)
     if result.size:
         for index in np.ndindex(cdf.shape[:-1]):
-            result[index] = np.interp(wanted[index[-1]], scores[index], y[index[-1]])
+            result[index] = np.interp(wanted[index], scores[index], y[index[-1]])
     return result
 
 

@@ -104,7 +104,7 @@ class EstimatorFit:
         self.data = Dataset(X, values, X, values, covering_grid(values, 301))
         self.outcome = "y" if y.name is None else str(y.name)
         self.posterior: Posterior = posterior_of(model.record_, _DRAWS)
-        self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.warmup
+        self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.schedule_.warmup
 
     def pit(self) -> np.ndarray:
         rows = evenly_spaced(len(self.data.y), _MOST_PIT_ROWS)

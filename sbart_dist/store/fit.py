@@ -1,11 +1,13 @@
 """A saved fit: a folder that holds one Zarr store, `fit.zarr`."""
 
 import hashlib
+import io
 import json
 import os
 import shutil
 import tempfile
 import warnings
+import zipfile
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -19,14 +21,17 @@ from sbart_dist.store import schema
 
 STORE = "fit.zarr"
 TRAINING = "observed_data"
+STATE = "chain_state"
+INTERRUPTED = "interrupted.npz"
 
 _UNFINISHED = ".unfinished-fit-"
+_ARRAYS = ("posterior", "sample_stats", "X", "y", "y_upper", "weight", "state")
 _EPOCH = np.datetime64(0, "ms")
 
 
 @dataclass
 class FitRecord:
-    """All that a fitted estimator knows. The fields after the first four are strict JSON."""
+    """All that a fitted estimator knows. The fields that are not in `_ARRAYS` are strict JSON."""
 
     posterior: xr.Dataset
     sample_stats: xr.Dataset
@@ -40,10 +45,19 @@ class FitRecord:
     notes: list[str]
     diagnostics: dict[str, float | None] = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)  # how the training file spelt a missing value
+    run: dict[str, Any] = field(default_factory=dict)  # the lengths, why they ended there, and how to go on
+    y_upper: np.ndarray | None = None  # of the rows in X, if any training row is censored
+    weight: np.ndarray | None = None
+    state: dict[str, np.ndarray] = field(default_factory=dict)  # the chains' last; format 1 has none
 
 
 def is_fit(location: str | os.PathLike[str]) -> bool:
     return (Path(location).expanduser() / STORE / "zarr.json").is_file()
+
+
+def is_resumable(location: str | os.PathLike[str]) -> bool:
+    """Whether the folder holds a fit, or the chains of one that was interrupted."""
+    return is_fit(location) or (Path(location).expanduser() / INTERRUPTED).is_file()
 
 
 def check_destination(location: str | os.PathLike[str]) -> None:
@@ -58,7 +72,9 @@ def check_destination(location: str | os.PathLike[str]) -> None:
         raise InputError(f"there is no permission to write in {nearest}")
     if is_fit(folder):
         schema.check_version(_root_attributes(folder), folder)
-    elif nearest == folder and not all(name.startswith(_UNFINISHED) for name in os.listdir(folder)):
+    elif nearest == folder and not all(
+        name.startswith((_UNFINISHED, INTERRUPTED)) for name in os.listdir(folder)
+    ):
         raise InputError(f"{folder} holds something other than a fit; choose a new or empty folder")
 
 
@@ -86,6 +102,10 @@ def read_fit(location: str | os.PathLike[str]) -> FitRecord:
     folder = Path(location).expanduser()
     if not is_fit(folder):
         reason = f"has no {STORE}" if folder.exists() else "does not exist"
+        if is_resumable(folder):
+            raise InputError(
+                f"the fit in {folder} was interrupted in its warm-up; 'sbart-dist resume' finishes it"
+            )
         raise InputError(f"{folder} is not a saved fit: it {reason}. 'sbart-dist fit' makes one")
     schema.check_version(_root_attributes(folder), folder)
     try:
@@ -98,9 +118,51 @@ def read_fit(location: str | os.PathLike[str]) -> FitRecord:
         raise InputError(f"the fit in {folder} is damaged or incomplete ({error})") from None
     about = json.loads(tree.attrs["fit"])
     X, y = _unpack_table(tree[TRAINING].to_dataset(), about.pop("column_types"), about.pop("target"))
+    about |= {
+        name: tree[TRAINING][name].to_numpy() for name in ("y_upper", "weight") if name in tree[TRAINING]
+    }
+    if STATE in tree:
+        about["state"] = _unpack_arrays(tree[STATE]["npz"].to_numpy().tobytes())
     return FitRecord(
         tree[schema.POSTERIOR].to_dataset(), tree[schema.SAMPLE_STATS].to_dataset(), X, y, **about
     )
+
+
+def write_interrupted(
+    location: str | os.PathLike[str], about: dict[str, Any], arrays: dict[str, np.ndarray]
+) -> None:
+    """Keep the chains of an unfinished fit, beside any finished one."""
+    folder = Path(location).expanduser()
+    header = np.array(json.dumps(about | schema.version_attributes()))
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=folder) as scratch:
+        Path(scratch, INTERRUPTED).write_bytes(_pack_arrays(arrays | {"about": header}))
+        Path(scratch, INTERRUPTED).replace(folder / INTERRUPTED)
+
+
+def read_interrupted(location: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]] | None:
+    """None if there are no such chains, or they are damaged: they can always be run again."""
+    try:
+        arrays = _unpack_arrays((Path(location).expanduser() / INTERRUPTED).read_bytes())
+        about = json.loads(str(arrays.pop("about")))
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+    schema.check_version(about, location)
+    return about, arrays
+
+
+def discard_interrupted(location: str | os.PathLike[str]) -> None:
+    (Path(location).expanduser() / INTERRUPTED).unlink(missing_ok=True)
+
+
+def _pack_arrays(arrays: dict[str, Any]) -> bytes:
+    np.savez(content := io.BytesIO(), **arrays)
+    return content.getvalue()
+
+
+def _unpack_arrays(content: bytes) -> dict[str, np.ndarray]:
+    with np.load(io.BytesIO(content), allow_pickle=False) as saved:
+        return dict(saved)
 
 
 def _swap_in(new: Path, place: Path, aside: Path) -> None:
@@ -125,10 +187,14 @@ def _to_tree(record: FitRecord) -> xr.DataTree:
     groups = {
         schema.POSTERIOR: record.posterior,
         schema.SAMPLE_STATS: record.sample_stats,
-        TRAINING: training,
+        TRAINING: training.assign(
+            {n: ("row", v) for n in ("y_upper", "weight") if (v := getattr(record, n)) is not None}
+        ),
     }
+    if record.state:  # its arrays are a sampler's own business, of any type and shape
+        groups[STATE] = xr.Dataset({"npz": ("byte", np.frombuffer(_pack_arrays(record.state), np.uint8))})
     tree = xr.DataTree.from_dict({name: group.drop_encoding() for name, group in groups.items()})
-    about = {item.name: getattr(record, item.name) for item in fields(record)[4:]}
+    about = {item.name: getattr(record, item.name) for item in fields(record) if item.name not in _ARRAYS}
     about |= {"column_types": column_types, "target": record.y.name}
     tree.attrs = schema.version_attributes() | {"fit": json.dumps(about, allow_nan=False)}
     tree.attrs["checksum"] = _checksum(tree)
@@ -142,6 +208,8 @@ def _checksum(tree: xr.DataTree) -> str:
             values = tree[group][name].to_numpy()
             # Zarr may store a chunk of -0.0 as 0.0, and any NaN as its own.
             digest.update((np.nan_to_num(values) + 0).astype("<f8").tobytes())
+    if STATE in tree:
+        digest.update(tree[STATE]["npz"].to_numpy().tobytes())
     return digest.hexdigest()
 
 

@@ -69,7 +69,10 @@ def test_samples_follow_the_distribution_and_the_seed(model):
     samples = model.sample(NEW, 2000, random_state=1)
     for uniform in model.predict_cdf(NEW, samples):
         assert stats.kstest(uniform, "uniform").pvalue > 1e-3
-    np.testing.assert_array_equal(model.sample(NEW, 3), model.sample(NEW, 3))
+    np.testing.assert_array_equal(model.sample(NEW, 3, random_state=2), model.sample(NEW, 3, random_state=2))
+    programs = [SBARTDensity.from_record(model.record_) for _ in range(2)]
+    first, again = (np.array([each.sample(NEW, 3), each.sample(NEW, 3)]) for each in programs)
+    assert (first == again).all() and (first[0] != first[1]).all()
     assert not np.array_equal(model.sample(NEW, 3), model.sample(NEW, 3, random_state=1))
 
 

@@ -1,6 +1,6 @@
 """How one predictor becomes columns of numbers: `Numeric` if it has an order, else `Categorical`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from sbart_dist.errors import InputError
 _ROWS_PER_SEGMENT = 64  # more knots would copy the sample's noise into the quantile transform
 _SEGMENTS = (8, 32)
 _MOST_DUMMIES = 100
+STAND_INS = 40  # values that an unknown one is averaged over
+_MARGIN = 0.05  # of its range: new rows from the training distribution often pass it by a little
 _FARTHEST = 1e6  # in standard deviations; keeps a wild new value from overflowing single precision
 _EPOCH = np.datetime64(0, "ms")  # nanoseconds would not reach 9999-12-31, a database's "never"
 _MILLISECONDS_PER_DAY = 86_400_000
@@ -36,6 +38,7 @@ class Numeric:
     sd: float
     missing_share: float
     levels: list[str]  # of an ordered category, which is coded by rank
+    typical: list[float] = field(default_factory=list)  # evenly spaced quantiles, as stand-ins
 
     @classmethod
     def fit(cls, name: str, kind: Literal["number", "date", "ordered"], column: pd.Series) -> Self:
@@ -53,7 +56,10 @@ class Numeric:
         filled = np.where(np.isnan(values), median, values) / size
         mean, sd = float(filled.mean()) * size, float(filled.std()) * size
         missing_share = 1 - len(present) / len(values)
-        return cls(name, kind, knots.tolist(), heights.tolist(), median, mean, sd, missing_share, levels)
+        typical = present[_middles(len(present))].tolist()
+        return cls(
+            name, kind, knots.tolist(), heights.tolist(), median, mean, sd, missing_share, levels, typical
+        )
 
     @property
     def columns(self) -> list[str]:
@@ -74,9 +80,30 @@ class Numeric:
         return Design(np.reshape(unit, shape).T, np.reshape(standard, shape).T)
 
     def plain(self, column: pd.Series) -> np.ndarray | pd.Categorical:
+        return self._as_plain(_as_numbers(self.name, self.kind, column, self.levels))
+
+    def unknown(self, column: pd.Series) -> np.ndarray:
+        """Where a value is missing, though training never showed what that means."""
+        return np.isnan(_as_numbers(self.name, self.kind, column, self.levels)) & (self.missing_share == 0)
+
+    def filled(self, column: pd.Series, choice: np.ndarray) -> np.ndarray | pd.Categorical:
+        """As `plain`, with each unknown value replaced by the stand-in that its row chooses."""
         values = _as_numbers(self.name, self.kind, column, self.levels)
+        return self._as_plain(np.where(self.unknown(column), np.array(self.typical)[choice], values))
+
+    def outside(self, column: pd.Series) -> np.ndarray:
+        """Where a value is past the training range by more than a small margin."""
+        values, knots = _as_numbers(self.name, self.kind, column, self.levels), np.array(self.knots)
+        if len(knots) == 1:
+            return np.zeros(len(values), bool)
+        margins = np.minimum(np.diff(knots)[[0, -1]], _MARGIN * np.ptp(knots))
+        return (values < knots[0] - margins[0]) | (values > knots[-1] + margins[1])
+
+    def _as_plain(self, values: np.ndarray) -> np.ndarray | pd.Categorical:
         if self.kind == "ordered":
-            return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), self.levels)
+            return pd.Categorical.from_codes(
+                np.nan_to_num(values, nan=-1).astype(int), self.levels, ordered=True
+            )
         return (
             (values * _MILLISECONDS_PER_DAY).round().astype(_EPOCH.dtype) if self.kind == "date" else values
         )
@@ -88,7 +115,18 @@ class Numeric:
         if self.missing_share == 0 and (missing & ~unseen).any():
             notes.append(
                 f"Column {self.name!r} has missing values, which it did not have in the training data; "
-                "its training median stands in for them."
+                + (
+                    "predictions average over its training values."
+                    if self.typical
+                    else "its training median stands in for them."
+                )
+            )
+        if self.outside(column).any():
+            low, high = (np.asarray(self._as_plain(np.array(self.knots)[[0, -1]]))).tolist()
+            ends = f"{low:.6g} to {high:.6g}" if self.kind == "number" else f"{low} to {high}"
+            notes.append(
+                f"Column {self.name!r} has values outside its training range, {ends}; "
+                "predictions for those rows are extrapolations."
             )
         return notes
 
@@ -135,6 +173,23 @@ class Categorical:
         codes, labels = labelled_codes(column)
         return pd.Categorical(np.array(labels, dtype=object)[codes])
 
+    def unknown(self, column: pd.Series) -> np.ndarray:
+        return self._positions(column) < 0
+
+    def filled(self, column: pd.Series, choice: np.ndarray) -> pd.Categorical:
+        """A new level is like any of the known ones. A missing one is more likely a common one."""
+        known = np.array([*self.levels, *self.rare], dtype=object)
+        shares = np.r_[1 - sum(self.shares), self.shares]
+        if self.rare:
+            shares = np.r_[shares[:-1], np.full(len(self.rare), shares[-1] / len(self.rare))]
+        by_share = np.searchsorted(np.cumsum(shares), (np.arange(STAND_INS) + 0.5) / STAND_INS)
+        stand_in = known[np.where(column.isna(), by_share[choice], _middles(len(known))[choice])]
+        codes, labels = labelled_codes(column)
+        return pd.Categorical(np.where(self.unknown(column), stand_in, np.array(labels, dtype=object)[codes]))
+
+    def outside(self, column: pd.Series) -> np.ndarray:
+        return np.zeros(len(column), bool)
+
     def surprises(self, column: pd.Series) -> list[str]:
         unseen = self._positions(column) < 0
         return (
@@ -159,6 +214,10 @@ def labelled_codes(column: pd.Series) -> tuple[np.ndarray, list[str | None]]:
     """Each row's index into a list of labels, whose last is None for missing."""
     codes, values = pd.factorize(column)
     return np.where(codes < 0, len(values), codes), [*map(label, values), None]
+
+
+def _middles(count: int) -> np.ndarray:
+    return ((np.arange(STAND_INS) + 0.5) * count / STAND_INS).astype(int)
 
 
 def _as_numbers(name: str, kind: str, column: pd.Series, levels: list[str]) -> np.ndarray:

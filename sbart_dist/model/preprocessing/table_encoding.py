@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.preprocessing.column_encoding import Categorical, Design, Numeric
+from sbart_dist.model.preprocessing.column_encoding import STAND_INS, Categorical, Design, Numeric
 
 __all__ = ["Design", "Encoding"]
 
@@ -89,6 +89,27 @@ class Encoding:
         columns = {predictor.name: predictor.plain(column) for predictor, column in self._matched(X)}
         return pd.DataFrame(columns, pd.RangeIndex(len(X)))
 
+    def outside(self, X: pd.DataFrame) -> np.ndarray:
+        """For each row, whether some predictor lies outside its training range."""
+        return np.any(
+            [np.zeros(len(X), bool), *(p.outside(column) for p, column in self._matched(X))], axis=0
+        )
+
+    def unknown(self, X: pd.DataFrame) -> np.ndarray:
+        """For each row, whether it has a level or a gap that training never saw."""
+        return np.any(
+            [np.zeros(len(X), bool), *(p.unknown(column) for p, column in self._matched(X))], axis=0
+        )
+
+    def completions(self, X: pd.DataFrame) -> pd.DataFrame:
+        """`STAND_INS` copies of the table, one below the other, each with other stand-ins for what is unknown."""
+        copies = X.iloc[np.tile(np.arange(len(X)), STAND_INS)]
+        columns = {}
+        for number, (predictor, column) in enumerate(self._matched(copies)):
+            order = np.random.default_rng(number).permutation(STAND_INS)  # so that columns vary apart
+            columns[predictor.name] = predictor.filled(column, order.repeat(len(X)))
+        return pd.DataFrame(columns, pd.RangeIndex(len(copies)))
+
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -146,9 +167,11 @@ def _kind(name: str, present: pd.Series) -> Literal["number", "date", "ordered",
     cells = present.astype(object)
     is_number = pd.to_numeric(cells, errors="coerce").notna().to_numpy()
     if is_number.all():
-        return "number"
+        return "category" if _holds_codes(present) else "number"
     if cells.astype(str).str.match(_ISO_DATE).all():
         return "date"
+    if isinstance(present.dtype, pd.StringDtype) and _holds_codes(present):
+        return "category"
     numerals = cells[is_number | cells.astype(str).str.fullmatch(_NUMERAL).to_numpy()]
     if 2 * len(numerals) >= len(cells) or 2 * numerals.nunique() >= max(cells.nunique(), 5):
         text = present[~is_number]
@@ -157,6 +180,14 @@ def _kind(name: str, present: pd.Series) -> Literal["number", "date", "ordered",
             "make such values numbers or NaN, or give the column the 'category' dtype"
         )
     return "category"
+
+
+def _holds_codes(present: pd.Series) -> bool:
+    """Digits with a leading zero, or declared as text. Fractions that hardly repeat are measurements even so."""
+    text = present.astype(str).str.strip()
+    if isinstance(present.dtype, pd.StringDtype):
+        return not (text.str.contains(r"\d[.,]\d").any() and text.nunique() > len(text) / 2)
+    return bool(text.str.fullmatch(r"\d+").all() and text.str.match(r"0\d").any())
 
 
 def _is_identifier(name: str, kind: str, present: pd.Series) -> bool:

@@ -10,7 +10,10 @@ from sbart_dist.model.interface import Chain, Schedule
 from sbart_dist.model.sbart.settings import Settings
 
 if TYPE_CHECKING:
-    from sbart_dist.model.sbart.posterior import SBARTPosterior
+    from sbart_dist.model.outcomes.observations import Observations
+    from sbart_dist.model.posterior import Posterior
+
+_COMPILED: set[bool] = set()
 
 
 class SBART:
@@ -20,18 +23,41 @@ class SBART:
         self.settings = Settings.checked(**settings)
 
     def compile(self) -> None:
-        """All settings share the same kernels, so one tiny fit compiles them all."""
-        tiny = SBART(n_trees=1, y_transform="none")
+        """The base decides the sampler. All other settings share its kernels, so one tiny fit compiles them."""
+        is_network = self.settings.base == "network"
+        if is_network in _COMPILED:
+            return
+        tiny = SBART(
+            n_trees=1, y_transform="none", base=self.settings.base if is_network else "sparse_linear"
+        )
         X = pd.DataFrame({"x": [0.1, 0.5, 0.3, 0.9]})
-        chain = tiny.start(X, np.arange(4.0), Schedule(warmup=0, draws=2, thin=1), seed=0)
+        chain = tiny.start(X, np.sqrt([2, 3, 5, 7]), Schedule(warmup=0, draws=2, thin=1), seed=0)
         tiny.posterior(chain.context, chain.advance(2).draws).density(X, [0.0])
+        _COMPILED.add(is_network)
 
-    def start(self, X: pd.DataFrame, y: np.ndarray, schedule: Schedule, seed: int) -> Chain:
+    def start(
+        self,
+        X: pd.DataFrame,
+        y: np.ndarray,
+        schedule: Schedule,
+        seed: int,
+        y_upper: np.ndarray | None = None,
+        weight: np.ndarray | None = None,
+    ) -> Chain:
+        """A row's value lies between y and `y_upper`, and the row counts `weight` times."""
+        from sbart_dist.model.outcomes.composition import start_chain
+        from sbart_dist.model.outcomes.observations import Observations
         from sbart_dist.model.sbart.chain import SBARTChain
 
-        return SBARTChain(self.settings, X, y, schedule, seed)
+        def start_part(settings: Settings, X: pd.DataFrame, rows: "Observations", seed: int) -> Chain:
+            extras: dict[str, Any] = {} if rows.exact.all() else {"y_upper": rows.upper}
+            extras |= {} if (rows.weight == 1).all() else {"weight": rows.weight}
+            return SBARTChain(settings, X, rows.y, schedule, seed, **extras)
 
-    def posterior(self, context: Mapping[str, Any], draws: Mapping[str, np.ndarray]) -> "SBARTPosterior":
+        return start_chain(start_part, self.settings, X, Observations.of(y, y_upper, weight), seed)
+
+    def posterior(self, context: Mapping[str, Any], draws: Mapping[str, np.ndarray]) -> "Posterior":
+        from sbart_dist.model.outcomes.composition import compose_posterior
         from sbart_dist.model.sbart.posterior import SBARTPosterior
 
-        return SBARTPosterior(self.settings, context, draws)
+        return compose_posterior(SBARTPosterior, self.settings, context, draws)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from sbart_dist.errors import InputError
+from sbart_dist.model.outcomes.settings import OutcomeSettings
 
 
 def _refuse_bool(value: Any) -> Any:
@@ -48,7 +49,7 @@ class Prior(BaseModel):
     skew_sd: Positive = 1.0
 
 
-class Settings(BaseModel):
+class Settings(OutcomeSettings):
     """The model, as `conf/model/*.yaml` and `SBARTDensity` spell it."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)

@@ -1,0 +1,111 @@
+"""How well a fitted `SBARTDensity` foresees given values of y. A row whose y is missing scores NaN."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from sbart_dist.data.y_checks import checked_weights, interval_ends
+from sbart_dist.errors import InputError
+from sbart_dist.estimator.array_likes import as_series, optional_series
+from sbart_dist.estimator.bands import by_chain
+from sbart_dist.estimator.fitted import Fitted
+from sbart_dist.model.summaries import over_rows
+
+
+class Scores(Fitted):
+    def log_density(self, X: Any, y: ArrayLike, y_upper: ArrayLike | None = None) -> np.ndarray:
+        """The log of the posterior mean density at each row's own y: (rows,).
+
+        For a count, a point mass or a censored row, that of its probability.
+        """
+        rows, posterior = self._rows(X), self._posterior()
+        return self._by_row(
+            lambda part, ends: posterior.log_likelihood(part, *ends.T), rows, _ends(rows, y, y_upper)
+        )
+
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, y_upper: ArrayLike | None = None
+    ) -> float:
+        """The mean log density over the rows that have a y. Higher is better."""
+        scores = self.log_density(X, y, y_upper)
+        weights = checked_weights(
+            optional_series(sample_weight, len(scores), "sample_weight"), ~np.isnan(scores)
+        )
+        counted = ~np.isnan(scores) & (weights > 0)
+        if not counted.any():
+            raise InputError("no row has a value of y to score")
+        return float(np.average(scores[counted], weights=weights[counted]))
+
+    def crps(self, X: Any, y: ArrayLike) -> np.ndarray:
+        """The continuous ranked probability score of each row, in y's unit: (rows,). Lower is better."""
+        rows = self._rows(X)
+        return self._by_row(self._for_summaries().crps, rows, _ends(rows, y, None)[:, :1])
+
+    def pit(
+        self, X: Any, y: ArrayLike, y_upper: ArrayLike | None = None, random_state: Any = 0
+    ) -> np.ndarray:
+        """F(y | x) of each row, drawn at random within a jump or a censored interval: uniform if calibrated."""
+        rows, posterior = self._rows(X), self._for_probabilities()
+        columns = np.c_[_ends(rows, y, y_upper), self._generator(random_state).random(len(rows))]
+        return self._by_row(lambda part, at: posterior.pit(part, at[:, 0], at[:, 2], at[:, 1]), rows, columns)
+
+    def log_likelihood(
+        self, X: Any = None, y: ArrayLike | None = None, y_upper: ArrayLike | None = None
+    ) -> xr.DataArray:
+        """Each draw's `log_density`, with dimensions (chain, draw, row), of the rows that have a y.
+
+        By default, of the training rows. Weights do not enter into it.
+        """
+        posterior, record = self._posterior(), self._record
+        if X is None:
+            if len(record.y) < record.rows:
+                raise InputError(
+                    f"the fit holds only {len(record.y):,} of its {record.rows:,} rows; pass X and y"
+                )
+            X, y, y_upper = record.X, record.y, record.y_upper
+        rows = self._rows(X)
+        ends = _ends(rows, y, y_upper)
+        known = ~np.isnan(ends[:, 0])
+        if not known.any():
+            raise InputError("no row has a value of y to score")
+        values = over_rows(
+            lambda part, at: posterior.log_likelihood(part, at[:, 0], at[:, 1], average=False).T,
+            rows[known],
+            ends[known],
+            self._threads(),
+            posterior.n_draws,
+        )
+        return by_chain(values.T, record.posterior).assign_coords(row=np.flatnonzero(known)).rename("y")
+
+    def to_arviz(self, X: Any = None, y: ArrayLike | None = None, y_upper: ArrayLike | None = None) -> Any:
+        """The draws and their `log_likelihood`, as `arviz.loo` and `arviz.compare` take them. Needs ArviZ."""
+        import arviz
+
+        groups: dict[str, Any] = {"log_likelihood": self.log_likelihood(X, y, y_upper).to_dataset()}
+        # ArviZ judges the draws' efficiency by every variable, which padded trees and constants would spoil.
+        scalars = [name for name, v in self._record.posterior.items() if v.ndim == 2 and v.std() > 0]
+        groups["posterior"] = self._record.posterior[scalars]
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(**groups)
+        return xr.DataTree.from_dict(groups)
+
+    def _by_row(
+        self,
+        compute: Callable[[pd.DataFrame, np.ndarray], np.ndarray],
+        rows: pd.DataFrame,
+        columns: np.ndarray,
+    ) -> np.ndarray:
+        known, result = ~np.isnan(columns[:, 0]), np.full(len(rows), np.nan)
+        if known.any():
+            result[known] = over_rows(compute, rows[known], columns[known], self._threads())
+        return result
+
+
+def _ends(rows: pd.DataFrame, y: Any, y_upper: Any) -> np.ndarray:
+    return np.column_stack(
+        interval_ends(as_series(y, len(rows)), optional_series(y_upper, len(rows), "y_upper"))
+    )

@@ -1,0 +1,83 @@
+"""What is known of each training row's y."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sbart_dist.errors import InputError
+from sbart_dist.model.outcomes.support import Support
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A row's value lies in [y, upper], and the row counts `weight` times."""
+
+    y: np.ndarray
+    upper: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, y: np.ndarray, upper: np.ndarray | None, weight: np.ndarray | None) -> Self:
+        given = (y, y if upper is None else upper, np.ones(len(y)) if weight is None else weight)
+        return cls(*(np.asarray(values, dtype=np.float64) for values in given))
+
+    @cached_property
+    def exact(self) -> np.ndarray:
+        return self.y == self.upper
+
+    @cached_property
+    def middle(self) -> np.ndarray:
+        """A finite value for each row."""
+        low = np.where(np.isfinite(self.y), self.y, self.upper)
+        return low / 2 + np.where(np.isfinite(self.upper), self.upper, low) / 2
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """How many observations each row is, as evidence of ties. Only weights that can be frequencies count."""
+        is_frequency = (self.weight % 1 == 0).all() and self.weight.min() <= 10
+        return self.weight if is_frequency or len(self.y) < 50 else np.ones(len(self.y))
+
+    @property
+    def look_like_lifetimes(self) -> bool:
+        """Censored on the right, never negative, and reaching down towards 0."""
+        finite = self.y[np.isfinite(self.y)]
+        if not np.isposinf(self.upper).any() or self.middle.min() < 0 or finite.min() < 0:
+            return False
+        return bool(finite.min() < np.median(finite) / 4)
+
+    def check_within(self, lower: float | None, upper: float | None) -> None:
+        if lower is not None and (self.upper < lower).any():
+            raise InputError(f"y has {(self.upper < lower).sum()} values below lower={lower:g}")
+        if upper is not None and (self.y > upper).any():
+            raise InputError(f"y has {(self.y > upper).sum()} values above upper={upper:g}")
+        if not np.isfinite(self.middle).all() or np.ptp(self.middle) == 0:
+            raise InputError("y must be finite and hold at least two different values")
+
+    def could_be(self, value: float) -> bool:
+        """Whether the value lies strictly within a censored row's interval."""
+        return bool(((self.y < value) & (value < self.upper)).any())
+
+    def at_any(self, support: Support, values: Iterable[float]) -> np.ndarray:
+        return self.exact & np.any([support.equal(self.y, value) for value in values], axis=0)
+
+    def latent(self, support: Support) -> Self:
+        """The intervals that hold the rows' latent values."""
+        y = np.where(self.exact, np.clip(support.rounded(self.y), *support.ends), self.y)
+        top = np.where(self.exact, y, self.upper)
+        low, high = support.latent_below(y), support.latent_above(top)
+        # A cell of a fine lattice is as good as a point, and an interval may lie between two values.
+        is_point = self.exact & np.isfinite(low) & np.isfinite(high) & (not support.is_coarse)
+        as_given = is_point | (low >= high) | (np.isinf(low) & np.isinf(high))
+        low = np.where(np.isinf(self.y), self.y, np.where(as_given, support.closed(y), low))
+        high = np.where(np.isinf(self.upper), self.upper, np.where(as_given, support.closed(top), high))
+        if support.lower is not None:
+            low = np.where((low <= support.lower) & (low < high), -np.inf, low)
+        if support.upper is not None:
+            high = np.where((high >= support.upper) & (low < high), np.inf, high)
+        return type(self)(low, high, self.weight)
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return type(self)(self.y[rows], self.upper[rows], self.weight[rows])

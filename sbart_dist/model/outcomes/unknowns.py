@@ -1,0 +1,89 @@
+"""Averaging a posterior over what a new row leaves unknown: an unseen level, or a gap that training never had."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced
+from sbart_dist.model.preprocessing.column_encoding import STAND_INS
+from sbart_dist.model.preprocessing.table_encoding import Encoding
+
+_SPAN = 256
+
+
+class _Rows(NamedTuple):
+    is_unknown: np.ndarray
+    known: Any
+    completions: list[Any]  # of the other rows, one for each stand-in
+
+
+class AveragedPosterior(Posterior):
+    """A row with unknowns gets the mixture of its completions' densities. Other rows pass straight through."""
+
+    def __init__(self, inner: Posterior, encoding: Encoding) -> None:
+        self._inner, self._encoding = inner, encoding
+        self.n_draws, self.moment_range = inner.n_draws, inner.moment_range
+
+    def __getattr__(self, name: str) -> Any:
+        """What else the method offers, such as `importance`."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._inner, name)
+
+    def _encode(self, X: pd.DataFrame) -> _Rows:
+        unknown = self._encoding.unknown(X)
+        if not unknown.any():
+            return _Rows(unknown, self._inner._encode(X), [])
+        copies, count = self._encoding.completions(X[unknown]), unknown.sum()
+        completions = [
+            self._inner._encode(copies.iloc[k * count : (k + 1) * count]) for k in range(STAND_INS)
+        ]
+        return _Rows(unknown, None if unknown.all() else self._inner._encode(X[~unknown]), completions)
+
+    def _evaluate(
+        self, rows: _Rows, y: np.ndarray, quantity: Quantity, draws: np.ndarray, average: bool
+    ) -> np.ndarray:
+        def mixture() -> np.ndarray:
+            total: Any = -np.inf if quantity == "log_density" else 0.0
+            for k, completion in enumerate(rows.completions):
+                # The mean density shares its draws out among the completions, and so costs no more than usual.
+                own = _share(draws, k) if average else draws
+                values = self._inner._evaluate(completion, y[rows.is_unknown], quantity, own, average)
+                total = np.logaddexp(total, values) if quantity == "log_density" else total + values
+            return total - np.log(STAND_INS) if quantity == "log_density" else total / STAND_INS
+
+        return _merged(
+            rows,
+            lambda: self._inner._evaluate(rows.known, y[~rows.is_unknown], quantity, draws, average),
+            mixture,
+        )
+
+    def _span(self, rows: _Rows, draws: np.ndarray) -> np.ndarray:
+        """Only for rows that all have unknowns: `_nodes` asks the inner posterior about the others."""
+        spans = [self._inner._span(each, _share(draws, k)) for k, each in enumerate(rows.completions)]
+        values = np.sort(np.hstack(spans), axis=1)
+        return values[:, evenly_spaced(values.shape[1], _SPAN)]
+
+    def _nodes(self, rows: _Rows) -> np.ndarray:
+        others = _Rows(np.ones(rows.is_unknown.sum(), bool), None, rows.completions)
+        return _merged(rows, lambda: self._inner._nodes(rows.known), lambda: Posterior._nodes(self, others))
+
+
+def _share(draws: np.ndarray, completion: int) -> np.ndarray:
+    return draws[completion % len(draws) :: STAND_INS]
+
+
+def _merged(
+    rows: _Rows, of_known: Callable[[], np.ndarray], of_unknown: Callable[[], np.ndarray]
+) -> np.ndarray:
+    """Both kinds of rows in their own order, along the last axis but one."""
+    if not rows.completions:
+        return of_known()
+    mixed = of_unknown()
+    result = np.empty((*mixed.shape[:-2], len(rows.is_unknown), mixed.shape[-1]))
+    result[..., rows.is_unknown, :] = mixed
+    if rows.known is not None:
+        result[..., ~rows.is_unknown, :] = of_known()
+    return result

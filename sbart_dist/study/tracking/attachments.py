@@ -14,9 +14,9 @@ from sbart_dist.store.credentials import redact
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A setting's plots take about two seconds. They may add 5% to the time of the fits, and 3 ms to each chain.
+# A setting's plots take about two seconds. They may add 5% to the time of the fits, and 0.3 ms to each chain.
 _SECONDS_PER_SETTING = 2.0
-_SHARE_OF_FITS, _SECONDS_PER_CHAIN = 0.05, 0.003
+_SHARE_OF_FITS, _SECONDS_PER_CHAIN = 0.05, 0.0003
 _SMALL_STUDY, _MOST_PLOTTED = 4, 50  # settings
 
 Plots = dict[str, Callable[[], "Figure"]]

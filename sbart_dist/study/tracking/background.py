@@ -6,24 +6,20 @@ import time
 from typing import Self
 
 from sbart_dist.results.study import Study
-from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Unit
-from sbart_dist.study.tracking.mlflow_client import import_mlflow
+from sbart_dist.study.tracking.mlflow_client import describe_error, import_mlflow
 from sbart_dist.study.tracking.mlflow_runs import StudyRuns
+from sbart_dist.study.tracking.rate_limits import server_answer
+
+__all__ = ["BackgroundTracker", "describe_error"]
 
 _RETRY_SECONDS = 20.0
+_GATHERING_SECONDS = 5.0  # runs are far cheaper to log many at once
 # How long the end of a study waits with no sign of progress:
 _PATIENCE_WITH_FILE = 120.0
 _PATIENCE_WITH_SERVER = 20.0
 _PATIENCE_WITH_SILENT_SERVER = 5.0  # one that has not answered yet, or not since it failed
-
-
-def describe_error(error: Exception) -> str:
-    reason = " ".join(redact(str(error)).split())
-    if "Connection refused" in reason:
-        return "the connection was refused"
-    return f"{type(error).__name__}: {reason[:300]}"
 
 
 class BackgroundTracker:
@@ -34,7 +30,7 @@ class BackgroundTracker:
         self._scored: queue.SimpleQueue[Unit | None] = queue.SimpleQueue()
         self._ending, self._abandoned = threading.Event(), threading.Event()
         self._problem: str | None = None
-        self._has_answered = False
+        self._has_answered, self._silence = False, "it does not answer"
         self._last_sign: float | None = None  # None until MLflow is imported, which waits on no server
         self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
 
@@ -56,7 +52,7 @@ class BackgroundTracker:
         while self._thread.is_alive():
             self._thread.join(0.05)
             if self._last_sign and time.monotonic() - max(self._last_sign, asked) > self._patience():
-                return self._problem or "it does not answer"
+                return self._problem or self._silence
         return self._problem
 
     def _end(self) -> None:
@@ -75,19 +71,29 @@ class BackgroundTracker:
             try:
                 return self._copy()
             except Exception as error:
-                self._problem = describe_error(error)
+                self._problem, (_, asked) = describe_error(error), server_answer(error)
             if is_last_try:
                 return
-            self._ending.wait(_RETRY_SECONDS)
+            self._ending.wait(max(_RETRY_SECONDS, asked or 0))
 
     def _copy(self) -> None:
         import_mlflow()
         self._last_sign = self._last_sign or time.monotonic()
-        runs = StudyRuns(Study(self._folder), self._uri, self._experiment, self._note_progress)
+        runs = StudyRuns(Study(self._folder), self._uri, self._experiment, self._note_progress, self._wait)
         runs.log_stored()
-        while not self._ending.is_set() and (unit := self._scored.get()) is not None:
-            runs.log_replication(unit)
-        runs.finish()
+        while not self._ending.is_set():
+            if (first := self._scored.get()) is None or self._ending.wait(_GATHERING_SECONDS):
+                break
+            others = [self._scored.get() for _ in range(self._scored.qsize())]
+            runs.log_replication(first, *filter(None, others))
+        self._problem = runs.finish()
+
+    def _wait(self, seconds: float) -> None:
+        self._silence = f"it asks for a pause of {seconds:.0f} s (HTTP 429)"
+        self._has_answered = True
+        if self._abandoned.wait(seconds):
+            raise InterruptedError("the driver has stopped")
+        self._silence = "it does not answer"
 
     def _note_progress(self) -> None:
         if self._abandoned.is_set():

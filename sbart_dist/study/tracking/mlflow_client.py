@@ -4,7 +4,13 @@ import os
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from sbart_dist.errors import InputError
+from sbart_dist.store.credentials import redact
+from sbart_dist.store.folder import Folder
+from sbart_dist.store.manifest import Manifest
+from sbart_dist.study.tracking.sqlite_store import ARTIFACTS, check_usable, follow_move
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -36,6 +42,34 @@ def tracking_uri(configured: str | None) -> str:
     return uri
 
 
+def stored_uri(manifest: Manifest, folder: Folder) -> str | None:
+    """The study's own, followed to where its project has moved. None if its database's folder is gone."""
+    uri = manifest.tracking["uri"]
+    if (file := sqlite_file(uri)) is None or file.exists():
+        return uri
+    was_in_project = file.is_relative_to(manifest.working_folder)
+    if (
+        was_in_project
+        and folder.is_local
+        and not Path(folder.location).is_relative_to(manifest.working_folder)
+    ):
+        for project in Path(folder.location).parents:
+            if (moved := project / file.relative_to(manifest.working_folder)).exists():
+                return f"sqlite:///{moved}"
+    return uri if os.path.isdir(manifest.working_folder if was_in_project else file.parent) else None
+
+
+def describe_error(error: Exception) -> str:
+    reason = " ".join(redact(str(error)).split())
+    if isinstance(error, InputError):
+        return reason
+    if "429" in reason and "too many" in reason.lower():
+        return "it keeps refusing requests as too many (HTTP 429)"
+    if "Connection refused" in reason:
+        return "the connection was refused"
+    return f"{type(error).__name__}: {reason[:300]}"
+
+
 def sqlite_file(uri: str) -> Path | None:
     return Path(uri.removeprefix("sqlite:///")) if uri.startswith("sqlite:///") else None
 
@@ -44,12 +78,17 @@ def connect(uri: str) -> "MlflowClient":
     import_mlflow()
     from mlflow import MlflowClient
 
-    if (file := sqlite_file(uri)) is not None and not file.exists():
+    if (file := sqlite_file(uri)) is None:
+        return MlflowClient(tracking_uri=uri)
+    check_usable(file)
+    if not file.exists():
         _create_database(file)
-    return MlflowClient(tracking_uri=uri)
+    client = MlflowClient(tracking_uri=uri)
+    follow_move(file)
+    return client
 
 
-def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
+def experiment_id(client: Any, uri: str, name: str) -> str:
     """A deleted experiment's name cannot be used again, so a number is then added to it."""
     from mlflow.exceptions import MlflowException
 
@@ -60,7 +99,7 @@ def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
         count += 1
         candidate = f"{name}-{count}"
     file = sqlite_file(uri)
-    artifacts = None if file is None else str(file.parent / "mlartifacts")
+    artifacts = None if file is None else str(file.parent / ARTIFACTS)
     try:
         return client.create_experiment(
             candidate, artifacts, {"mlflow.experimentKind": "custom_model_development"}
@@ -75,10 +114,9 @@ def _create_database(file: Path) -> None:
     """MLflow builds its schema in many steps, with no lock: a kill or a second study would ruin the file."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    file.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f"{file.name}-", dir=file.parent) as scratch:
         draft = Path(scratch, file.name)
-        SqlAlchemyStore(f"sqlite:///{draft}", str(file.parent / "mlartifacts")).engine.dispose()
+        SqlAlchemyStore(f"sqlite:///{draft}", str(file.parent / ARTIFACTS)).engine.dispose()
         with suppress(FileExistsError):
             try:
                 os.link(draft, file)  # unlike a rename, never replaces

@@ -3,14 +3,11 @@
 Each step sends only what MLflow lacks, so any of them can be cut short and repeated.
 """
 
-import math
-import re
+import itertools
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from sbart_dist._version import __version__
 from sbart_dist.results.status import read_status
@@ -18,147 +15,187 @@ from sbart_dist.results.study import SettingResults, Study
 from sbart_dist.store.manifest import Unit
 from sbart_dist.store.records import SCORES, Record, metrics_of, read_records, record_name
 from sbart_dist.study.planning.sweep import flatten
+from sbart_dist.study.tracking import sqlite_store
 from sbart_dist.study.tracking.attachments import write_attachments
-from sbart_dist.study.tracking.mlflow_client import connect, experiment_id
+from sbart_dist.study.tracking.mlflow_client import connect, describe_error, experiment_id, sqlite_file
+from sbart_dist.study.tracking.rate_limits import Patient
+from sbart_dist.study.tracking.run_log import (
+    LABEL_TAG,
+    TRACE,
+    Run,
+    RunLog,
+    as_metrics,
+    as_params,
+    as_run,
+    milliseconds,
+)
+from sbart_dist.study.tracking.run_names import run_name
 from sbart_dist.targets.digests import digest
 
 _STUDY_TAG = "sbart_dist.study"
 _PLACE_TAG = "sbart_dist.place"
 _ATTACHED_TAG = "sbart_dist.attached"
 _STUDY_PLACE = "/"
-_TRACE = "rejected"
-
-
-@dataclass
-class _Run:
-    """What MLflow is known to hold of one run."""
-
-    id: str
-    name: str
-    status: str = "RUNNING"
-    params: set[str] = field(default_factory=set)
-    metrics: dict[str, float] = field(default_factory=dict)
-    attached: str | None = None
+_RUNS_AT_ONCE = 500
+_MOST_FAILED_UPLOADS = 3
 
 
 class StudyRuns:
-    def __init__(self, study: Study, uri: str, experiment: str, on_progress: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        study: Study,
+        uri: str,
+        experiment: str,
+        on_progress: Callable[[], None],
+        wait: Callable[[float], None] = time.sleep,
+    ) -> None:
+        """`wait` is called with the seconds for which the server asks to be left alone."""
         self._study, self._on_progress = study, on_progress
         self._settings = {setting.name: setting for setting in study.settings}
+        self._numbers = {name: number for number, name in enumerate(self._settings, 1)}
         # A setting that only ever failed can give its name to another.
         self._places = {one.name: f"{one.name}#{digest(one.config)[:8]}" for one in study.settings}
-        self._client = connect(uri)
+        self._client = Patient(connect(uri), wait)
         self._experiment_id = experiment_id(self._client, uri, experiment)
+        self._log = RunLog(self._client, self._experiment_id, on_progress)
+        self._file = file if (file := sqlite_file(uri)) and sqlite_store.has_known_schema(file) else None
         on_progress()
-        self._runs = dict(self._existing_runs())
-        self._parent = self._run(_STUDY_PLACE, study.name, "study", parent=None)
-        self._log(self._parent, {"output": study.path, "experiment": study.experiment}, {})
+        self._runs: dict[str, Run] = {}
+        self._replications: dict[str, tuple[str, int]] = {}  # being many, each keeps only its id and a hash
+        for run in self._existing_runs():
+            if run.tags.get("level") == "replication":
+                self._replications[run.tags[_PLACE_TAG]] = run.id, _state(run.name, run.status, run.metrics)
+            else:
+                self._runs[run.tags[_PLACE_TAG]] = run
+        self._parent = self._run(_STUDY_PLACE, study.name, study.name, "study", parent=None)
+        self._log.log(self._parent, {"output": study.path, "experiment": study.experiment}, {})
 
     def log_stored(self) -> None:
         for name in self._settings:
-            for unit, record in read_records(self._study.folder, SCORES, name):
-                self._log_record(unit, record)
+            self._log_records(read_records(self._study.folder, SCORES, name))
 
-    def log_replication(self, unit: Unit) -> None:
-        self._log_record(unit, self._study.folder.read_json(record_name(SCORES, unit)))
+    def log_replication(self, *units: Unit) -> None:
+        self._log_records((unit, self._study.folder.read_json(record_name(SCORES, unit))) for unit in units)
 
-    def finish(self) -> None:
-        """Log the replications that are left, then the summaries, and close the runs."""
+    def finish(self) -> str | None:
+        """Log what is left and close the runs, and only then attach files. Gives the reason, if any is left out."""
         self.log_stored()
         study, status = Study(self._study.folder), read_status(self._study.folder)
+        attachments: list[tuple[Run, SettingResults | None, str]] = []
         for setting, progress in zip(study.settings, status.settings, strict=True):
             run = self._setting_run(setting)
-            summary = study.summary.loc[setting.name].drop(study.swept).astype(float).to_dict()
-            self._log(run, {}, summary)
-            self._attach(run, study, setting, f"{progress.done} {setting.label}")
-            self._close(run, "FAILED" if progress.failed else "KILLED" if progress.waiting else "FINISHED")
-        self._attach(self._parent, study, None, str(sum(progress.done for progress in status.settings)))
-        self._close(
-            self._parent, "FAILED" if status.failures else "FINISHED" if status.is_complete else "KILLED"
-        )
+            self._log.log(run, {}, study.summary.loc[setting.name].drop(study.swept).astype(float).to_dict())
+            self._log.close(
+                run, "FAILED" if progress.failed else "KILLED" if progress.waiting else "FINISHED"
+            )
+            attachments.append((run, setting, f"{progress.done} {digest([setting.label, run.metrics])[:8]}"))
+        ending = "FAILED" if status.failures else "FINISHED" if status.is_complete else "KILLED"
+        self._log.close(self._parent, ending)
+        attachments.append((self._parent, None, digest([state for *_, state in attachments])[:8]))
+        problems = filter(None, (self._attach(study, *attachment) for attachment in attachments))
+        if failed := list(itertools.islice(problems, _MOST_FAILED_UPLOADS)):
+            return f"it has all the metrics, but not all the plots and files ({failed[0]})"
+        return None
 
-    def _existing_runs(self) -> Iterator[tuple[str, _Run]]:
+    def forget(self, names: Collection[str]) -> None:
+        """Delete these settings' runs, and those of their replications."""
+        for place in [place for place in self._replications if place.partition("/")[0] in names]:
+            self._client.delete_run(self._replications.pop(place)[0])
+        for place in [place for place in self._runs if place.rpartition("#")[0] in names]:
+            self._client.delete_run(self._runs.pop(place).id)
+
+    def _existing_runs(self) -> Iterator[Run]:
+        if self._file is not None:
+            for found in sqlite_store.runs_tagged(
+                self._file, self._experiment_id, _STUDY_TAG, self._study.id
+            ):
+                yield Run(*found)
+            return
         query, token = f"tags.`{_STUDY_TAG}` = '{self._study.id}'", None
         while True:
             page = self._client.search_runs([self._experiment_id], query, max_results=500, page_token=token)
             self._on_progress()
-            for run in page:
-                info, data = run.info, run.data
-                attached = data.tags.get(_ATTACHED_TAG)
-                known = _Run(
-                    info.run_id, info.run_name, info.status, set(data.params), data.metrics, attached
-                )
-                yield data.tags[_PLACE_TAG], known
+            yield from map(as_run, page)
             if not (token := page.token):
                 return
 
-    def _setting_run(self, setting: SettingResults) -> _Run:
-        run = self._run(self._places[setting.name], setting.label, "setting", self._parent)
-        self._log(run, setting.choices | flatten(setting.config) | setting.values, {})
+    def _setting_run(self, setting: SettingResults) -> Run:
+        name = run_name(self._numbers[setting.name], setting.values)
+        run = self._run(self._places[setting.name], name, setting.label, "setting", self._parent)
+        self._log.log(run, setting.choices | flatten(setting.config) | setting.values, {})
         return run
 
-    def _log_record(self, unit: Unit, record: Record) -> None:
-        setting = self._settings[unit.setting]
-        parent = self._runs.get(self._places[setting.name]) or self._setting_run(setting)
-        metrics = metrics_of(record)
-        started = record["finished"] - metrics["fit_seconds"] - metrics["score_seconds"]
-        run = self._run(unit.place, f"{setting.label} r{unit.replication}", "replication", parent, started)
-        self._log(run, setting.values | {"replication": unit.replication}, metrics, record["rejected_trace"])
-        self._close(run, "FINISHED", record["finished"])
-
-    def _run(
-        self, place: str, name: str, level: str, parent: _Run | None, started: float | None = None
-    ) -> _Run:
-        name = name[:240]
+    def _run(self, place: str, name: str, label: str, level: str, parent: Run | None) -> Run:
         if place not in self._runs:
-            tags = {_STUDY_TAG: self._study.id, _PLACE_TAG: place, "level": level, "study": self._study.name}
-            tags |= {"mlflow.parentRunId": parent.id} if parent else {"sbart_dist.version": __version__}
-            created = self._client.create_run(self._experiment_id, _milliseconds(started), tags, name)
-            self._runs[place] = _Run(created.info.run_id, name)
-        run = self._runs[place]
-        if run.name != name:  # the study has come to sweep over more keys
-            self._client.update_run(run.id, name=name)
-            run.name = name
-        return run
+            self._runs[place] = self._log.create(name[:240], self._tags(place, label, level, parent))
+        self._log.rename(self._runs[place], name[:240], label[:500])
+        return self._runs[place]
 
-    def _log(
-        self, run: _Run, params: Mapping[str, Any], metrics: Mapping[str, float], trace: Sequence[Any] = ()
-    ) -> None:
-        from mlflow.entities import Metric, Param
+    def _tags(self, place: str, label: str, level: str, parent: Run | None) -> dict[str, str]:
+        tags = {_STUDY_TAG: self._study.id, _PLACE_TAG: place, "level": level, "study": self._study.name}
+        tags[LABEL_TAG] = label[:500]
+        return tags | ({"mlflow.parentRunId": parent.id} if parent else {"sbart_dist.version": __version__})
 
-        now = _milliseconds(None)
-        named = {re.sub(r"[^\w.\- ]", "_", key): value for key, value in params.items() if value is not None}
-        new_params = [Param(key, str(value)[:500]) for key, value in named.items() if key not in run.params]
-        changed = {key: value for key, value in metrics.items() if math.isfinite(value)}
-        changed = {key: value for key, value in changed.items() if run.metrics.get(key) != value}
-        points = [Metric(key, value, now, self._next_step(run, key)) for key, value in changed.items()]
-        if trace and _TRACE not in run.metrics:
-            points += [Metric(_TRACE, value, now, iteration) for iteration, value in trace]
-            changed[_TRACE] = trace[-1][1]
-        if points or new_params:
-            self._client.log_batch(run.id, points, new_params)
-        run.params.update(named)
-        run.metrics.update(changed)
+    def _log_records(self, records: Iterable[tuple[Unit, Record]]) -> None:
+        fresh: dict[str, tuple[sqlite_store.FinishedRun, int]] = {}
+        for unit, record in records:
+            setting, scores = self._settings[unit.setting], metrics_of(record)
+            name = run_name(self._numbers[unit.setting], setting.values, unit.replication)
+            metrics = as_metrics(scores)
+            run_id, held = self._replications.get(unit.place, (None, None))
+            if held == (state := _state(name, "FINISHED", metrics)):
+                continue
+            parent = self._runs.get(self._places[setting.name]) or self._setting_run(setting)
+            tags = self._tags(unit.place, f"{setting.label} r{unit.replication}", "replication", parent)
+            params, trace = setting.values | {"replication": unit.replication}, record["rejected_trace"]
+            ended = record["finished"]
+            started = ended - scores["fit_seconds"] - scores["score_seconds"]
+            if run_id is None and self._file is not None:
+                points = [(key, value, 0) for key, value in metrics.items()]
+                points += [(TRACE, value, iteration) for iteration, value in trace]
+                times = milliseconds(started), milliseconds(ended)
+                fresh[unit.place] = (
+                    sqlite_store.FinishedRun(name, *times, tags, as_params(params), points),
+                    state,
+                )
+                if len(fresh) == _RUNS_AT_ONCE:
+                    self._insert(fresh)
+                continue
+            run = as_run(self._client.get_run(run_id)) if run_id else self._log.create(name, tags, started)
+            self._log.rename(run, name, tags[LABEL_TAG])
+            self._log.log(run, params, scores, trace)
+            self._log.close(run, "FINISHED", ended)
+            self._replications[unit.place] = run.id, state
+        self._insert(fresh)
+
+    def _insert(self, fresh: dict[str, tuple[sqlite_store.FinishedRun, int]]) -> None:
+        if fresh and self._file is not None:
+            artifacts = self._client.get_experiment(self._experiment_id).artifact_location
+            runs, states = zip(*fresh.values(), strict=True)
+            ids = sqlite_store.insert_runs(self._file, self._experiment_id, artifacts, runs)
+            self._replications.update(zip(fresh, zip(ids, states, strict=True), strict=True))
+            fresh.clear()
         self._on_progress()
 
-    def _next_step(self, run: _Run, key: str) -> int:
-        """A value that more chains or replications have changed goes one step after the old one."""
-        return len(self._client.get_metric_history(run.id, key)) if key in run.metrics else 0
-
-    def _attach(self, run: _Run, study: Study, setting: SettingResults | None, state: str) -> None:
-        if run.attached != state:
-            with tempfile.TemporaryDirectory() as folder:
-                write_attachments(study, setting, Path(folder))
-                self._on_progress()
+    def _attach(self, study: Study, run: Run, setting: SettingResults | None, state: str) -> str | None:
+        if run.tags.get(_ATTACHED_TAG) == state:
+            return None
+        with tempfile.TemporaryDirectory() as folder:
+            write_attachments(study, setting, Path(folder))
+            self._on_progress()
+            try:
                 self._client.log_artifacts(run.id, folder)
-            self._client.set_tag(run.id, _ATTACHED_TAG, state)
-            run.attached = state
-
-    def _close(self, run: _Run, status: str, ended: float | None = None) -> None:
-        if run.status != status:
-            self._client.set_terminated(run.id, status, _milliseconds(ended))
-            run.status = status
+            except Exception as error:  # each kind of artifact store has errors of its own
+                return describe_error(error)
+        self._log.tag(run, _ATTACHED_TAG, state)
+        return None
 
 
-def _milliseconds(seconds: float | None) -> int:
-    return round(1000 * (time.time() if seconds is None else seconds))
+def forget_settings(study: Study, names: Collection[str], uri: str, experiment: str) -> None:
+    """Call it while the study still has them. A database that does not exist is not created."""
+    if (file := sqlite_file(uri)) is None or file.exists():
+        StudyRuns(study, uri, experiment, lambda: None).forget(names)
+
+
+def _state(name: str, status: str, metrics: dict[str, float]) -> int:
+    return hash((name, status, frozenset(item for item in metrics.items() if item[0] != TRACE)))

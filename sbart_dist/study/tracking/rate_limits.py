@@ -1,0 +1,56 @@
+"""A tracking server that asks its clients to slow down."""
+
+import time
+import traceback
+from collections.abc import Callable
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+_TOO_MANY_REQUESTS = 429
+_MOST_TRIES = 8
+_LONGEST_WAIT = 600.0
+
+
+class Patient:
+    """An MLflow client that repeats a call after HTTP 429. No other is safe: it may have been carried out."""
+
+    def __init__(self, client: Any, wait: Callable[[float], None]) -> None:
+        self._client, self._wait = client, wait
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            for tries in range(_MOST_TRIES - 1):
+                try:
+                    return getattr(self._client, name)(*arguments, **options)
+                except Exception as error:
+                    status, seconds = server_answer(error)
+                    if status != _TOO_MANY_REQUESTS or (seconds or 0) > _LONGEST_WAIT:
+                        raise
+                self._wait(2**tries if seconds is None else seconds)
+            return getattr(self._client, name)(*arguments, **options)
+
+        return call
+
+
+def server_answer(error: BaseException | None) -> tuple[int | None, float | None]:
+    """The HTTP status behind an error of MLflow's, and the seconds of its Retry-After.
+
+    MLflow's errors keep neither, and its own retries cannot be limited to 429. The frames still hold both.
+    """
+    from urllib3 import HTTPResponse
+
+    while error is not None:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            response = frame.f_locals.get("response")
+            if isinstance(response := getattr(response, "raw", response), HTTPResponse):
+                return response.status, _seconds(response.headers.get("Retry-After", ""))
+        error = error.__cause__ or error.__context__
+    return None, None
+
+
+def _seconds(header: str) -> float | None:
+    try:
+        is_number = header.strip().isdigit()
+        return int(header) if is_number else max(parsedate_to_datetime(header).timestamp() - time.time(), 0)
+    except ValueError:
+        return None

@@ -1,10 +1,10 @@
 """What the framework costs as a study grows: time, memory and files, and how fast the result opens.
 
-    python experiments/scale.py                      # 1,000 and 10,000 chains; needs an idle machine
-    python experiments/scale.py --chains 1000 --only overhead
+    python experiments/scale.py                      # everything; the speed-up needs an idle machine
+    python experiments/scale.py --only overhead --chains 100000 --each 4
 
 Overhead is all the CPU time of a study, with its start-up, scoring and MLflow, less that of the same chains
-run in a plain loop.
+run in a plain loop. Tiny chains travel many to a Dask task; --unbundled sends each alone, as long ones go.
 """
 
 import argparse
@@ -12,7 +12,9 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,6 +45,13 @@ draws = open_study(sys.argv[1]).select()
 draws.mean(["chain", "draw"]).compute(num_workers=2)
 print(draws.nbytes)
 """
+UNBUNDLED = """
+import sys
+from sbart_dist.cli import main
+from sbart_dist.study.execution import dispatch
+dispatch._BUNDLE_SECONDS = 0
+sys.exit(main(sys.argv[1:]))
+"""
 
 
 class Usage(NamedTuple):
@@ -66,7 +75,7 @@ def measure(*arguments: str, folder: Path) -> Usage:
                 own_cpu = sum(process.cpu_times()[:2])
                 own_memory = max(own_memory, process.memory_info().rss)
                 child_memory = max([child_memory, *(child.memory_info().rss for child in process.children())])
-            time.sleep(0.1)
+            time.sleep(0.25)
         if process.returncode:
             raise SystemExit(f"{' '.join(arguments)} failed")
         wall, after = time.perf_counter() - started, os.times()
@@ -76,8 +85,9 @@ def measure(*arguments: str, folder: Path) -> Usage:
         )
 
 
-def run_study(folder: Path, *overrides: str) -> Usage:
-    return measure("-m", "sbart_dist.cli", "run", *overrides, "output=study", folder=folder)
+def run_study(folder: Path, *overrides: str, unbundled: bool = False) -> Usage:
+    program = ("-c", UNBUNDLED) if unbundled else ("-m", "sbart_dist.cli")
+    return measure(*program, "run", *overrides, "output=study", folder=folder)
 
 
 def bare_chain_seconds(repeats: int = 20) -> float:
@@ -94,9 +104,9 @@ def bare_chain_seconds(repeats: int = 20) -> float:
     return spent / (repeats * len(PREDICTORS) * len(TREES))
 
 
-def overhead(folder: Path, chains: int) -> None:
-    replications = max(chains // (len(PREDICTORS) * len(TREES) * CHAINS), 1)
-    chains = replications * len(PREDICTORS) * len(TREES) * CHAINS
+def overhead(folder: Path, chains: int, each: int, unbundled: bool) -> None:
+    replications = max(chains // (len(PREDICTORS) * len(TREES) * each), 1)
+    chains = replications * len(PREDICTORS) * len(TREES) * each
     bare = bare_chain_seconds()
     usage = run_study(
         folder,
@@ -104,11 +114,12 @@ def overhead(folder: Path, chains: int) -> None:
         *(f"mcmc.{key}={value}" for key, value in TINY_SCHEDULE.items()),
         f"data.p={','.join(map(str, PREDICTORS))}",
         f"model.n_trees={','.join(map(str, TREES))}",
-        *("model.base_trees=2", f"mcmc.chains={CHAINS}", f"replications={replications}", "cluster.workers=2"),
+        *("model.base_trees=2", f"mcmc.chains={each}", f"replications={replications}", "cluster.workers=2"),
+        unbundled=unbundled,
     )
     files = sum(len(names) for _, _, names in os.walk(folder / "study"))
     opening = measure("-c", OPEN, "study", folder=folder)
-    print(f"{chains:,} tiny chains, {CHAINS} to a replication, on 2 workers")
+    print(f"{chains:,} tiny chains, {each} to a replication, on 2 workers" + ", unbundled" * unbundled)
     print(f"  wall time           {usage.wall:8.1f} s")
     print(
         f"  CPU per chain       {1000 * usage.cpu / chains:8.1f} ms, of which sampling is {1000 * bare:.1f}"
@@ -148,8 +159,10 @@ def memory(folder: Path, draws: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--chains", type=int, nargs="+", default=[10_000], help="sizes of the tiny studies")
+    parser.add_argument("--each", type=int, nargs="+", default=[4, 1], help="chains to a replication")
     parser.add_argument(
-        "--chains", type=int, nargs="+", default=[1000, 10_000], help="sizes of the tiny studies"
+        "--unbundled", action="store_true", help="give each tiny chain a Dask task of its own"
     )
     parser.add_argument("--replications", type=int, default=8, help="of the default chains, for the speed-up")
     parser.add_argument("--draws", type=int, default=25_000, help="of each long chain, for memory")
@@ -157,7 +170,11 @@ def main() -> None:
     args = parser.parse_args()
 
     SBART().compile()
-    parts = [("overhead", overhead, size) for size in args.chains]
+    parts: list[tuple[str, Callable[[Path, int], None], int]] = [
+        ("overhead", partial(overhead, each=each, unbundled=args.unbundled), size)
+        for size in args.chains
+        for each in args.each
+    ]
     for name, part, size in [
         *parts,
         ("speed-up", speed_up, args.replications),

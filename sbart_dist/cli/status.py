@@ -59,7 +59,7 @@ def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
         is_complete = False
     else:
         status = read_status(folder)
-        display.show_status(status)
+        display.show_status(status, note if is_coming else None)
         display.show_failures(status, tracebacks)
         is_complete = status.is_complete
     if detached is not None and (is_coming or not is_complete):

@@ -79,7 +79,8 @@ class Remote:
 
         calls = {index: submit(index, state) for index, state in enumerate(snapshots or [None] * len(seeds))}
         while calls:
-            wait([call.future for call in calls.values()], return_when="FIRST_COMPLETED")
+            with self._client.as_current():
+                wait([call.future for call in calls.values()], return_when="FIRST_COMPLETED")
             for index in [index for index, call in calls.items() if call.future.done()]:
                 start, stop, block, snapshot = self._result(calls.pop(index))
                 if stop < end:

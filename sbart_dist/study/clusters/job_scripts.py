@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sbart_dist.study.clusters.job_pool import ENDED
+from sbart_dist.study.clusters.queue_commands import QueueCommands
 
 if TYPE_CHECKING:
     from sbart_dist.study.clusters.job_queues import JobQueue
@@ -54,10 +55,14 @@ def worker_options(queue: "JobQueue", folder: Path) -> dict[str, Any]:
     }
 
 
-def driver_script(queue: "JobQueue", folder: Path, command: Sequence[str], more: Sequence[str]) -> str:
-    """A one-core job that runs the command. `more` are further directives."""
+def driver_script(
+    queue: "JobQueue", folder: Path, command: Sequence[str], after: str | None, hosts: Sequence[str]
+) -> str:
+    """A one-core job that runs the command when the job `after` has ended, and not on these hosts."""
+    commands = QueueCommands(queue.kind)
     options = _header_options(queue, folder, queue.driver_minutes, 1, queue.driver_memory)
-    options["job_extra_directives"] += [*queue.driver_directives, *more]
+    directives = commands.avoiding(hosts, options["job_extra_directives"] + queue.driver_directives)
+    options["job_extra_directives"] = directives + ([commands.dialect.after.format(after)] if after else [])
     job = job_class(queue.kind)("", "driver", job_name="sbart-driver", **options)
     return "\n".join([job.shebang, job.job_header, *_prologue(queue), f"exec {shlex.join(command)}", ""])
 

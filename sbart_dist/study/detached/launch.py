@@ -55,10 +55,11 @@ def launch(folder: Folder, cluster_config: Mapping[str, Any], arguments: Sequenc
     return record
 
 
-def submit_relay(queue: JobQueue, run_folder: Path, after: str | None = None) -> str:
-    commands = QueueCommands(queue.kind)
-    more = [commands.dialect.after.format(after)] if after else []
-    return commands.submit(driver_script(queue, run_folder, _relay_command(run_folder), more))
+def submit_relay(
+    queue: JobQueue, run_folder: Path, after: str | None = None, avoiding: Sequence[str] = ()
+) -> str:
+    script = driver_script(queue, run_folder, _relay_command(run_folder), after, avoiding)
+    return QueueCommands(queue.kind).submit(script)
 
 
 def _start_in_background(run_folder: Path, log: str) -> int:

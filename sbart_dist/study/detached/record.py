@@ -20,6 +20,9 @@ class Detached:
     has_ended: bool = False
     progress: list[int] = field(default_factory=list)  # when the latest job began
     idle_jobs: int = 0  # in a row, that added nothing to it
+    bad_hosts: list[str] = field(
+        default_factory=list
+    )  # which refused the command that the launching host took
 
     @classmethod
     def read(cls, folder: Folder) -> Self | None:

@@ -4,6 +4,7 @@ The successor is queued first, to start when this job ends in any way. So the st
 or the loss of the driver's host, and a limit on jobs cannot shut the successor out.
 """
 
+import itertools
 import json
 import math
 import os
@@ -28,10 +29,12 @@ from sbart_dist.study.clusters.queue_commands import QueueCommands, QueueError
 from sbart_dist.study.detached.launch import ORDERS, submit_relay
 from sbart_dist.study.detached.record import Detached
 
-_INTERRUPTED = 130
+_REFUSED, _INTERRUPTED = 2, 130
 _MOST_IDLE_JOBS = 5
+_MOST_BAD_HOSTS = 2
 _LEASE_SECONDS = 75  # a little more than a killed driver's lease lasts
 _RESUBMIT_SECONDS = 15
+_SLOWEST_SUBMISSION = 35
 
 
 class Relay:
@@ -41,62 +44,78 @@ class Relay:
         self._folder = open_folder(orders["output"])
         cluster = check_cluster(orders["cluster"])
         self._queue = cluster if isinstance(cluster, JobQueue) else None
-        self._successor: str | None = None
-        self._submitted = self._deadline = math.inf
-        if self._queue is not None:
-            minutes = self._queue.driver_minutes
-            self._deadline = time.monotonic() + 60 * minutes - margin_seconds(minutes)
-            self._own_id = os.environ[QueueCommands(self._queue.kind).dialect.own_id]
+        self._host = os.environ.get("SLURMD_NODENAME") or socket.gethostname()
+        self._jobs: list[str] = []  # this one and its successor
+        self._refused = self._deadline = math.inf
 
     def run(self) -> int:
-        signal.signal(signal.SIGTERM, self._end_now)
-        patience = time.monotonic() + _LEASE_SECONDS
-        self._wait_for_folder(min(patience, time.monotonic() + 5))  # the command that launched us may hold it
-        if (record := self._record()) is None:
-            return 0
-        _say(f"Started on {socket.gethostname()}.")
-        progress = self._progress()
-        idle_jobs = record.idle_jobs + 1 if progress == record.progress else 0
-        if idle_jobs >= _MOST_IDLE_JOBS:
-            _say(
-                f"{idle_jobs} jobs in a row did no work. Raise cluster.driver_walltime_minutes, or see above."
+        started = time.monotonic()
+        if self._queue is not None:
+            self._deadline = (
+                started + 60 * self._queue.driver_minutes - margin_seconds(self._queue.driver_minutes)
             )
-            self._update(has_ended=True)
+        signal.signal(signal.SIGTERM, self._end_now)
+        self._wait_for_folder(started + 5)  # the command that launched us may still hold it
+        if not self._take_over():
             return 1
-        self._update(progress=progress, idle_jobs=idle_jobs)
-        self._queue_successor()
-        self._wait_for_folder(patience)
-
+        self._wait_for_folder(started + _LEASE_SECONDS)
         status = self._drive()
-        if self._queue is not None and (status == _INTERRUPTED or status < 0) and self._is_wanted():
-            while self._successor is None and self._is_wanted():
-                time.sleep(2)
-                self._queue_successor()
-            _say(f"Job {self._successor} carries on.")
+        if self._queue is not None and self._is_wanted() and self._hand_on(status):
+            _say(f"Job {self._jobs[1]} carries on.")
             return 0
-        self._update(has_ended=True)
-        if self._queue is not None and self._successor is not None:
-            with suppress(QueueError):  # if it does start, it finds the record ended
-                QueueCommands(self._queue.kind).cancel([self._successor])
+        if self._is_wanted():
+            self._update(has_ended=True)
+            self._cancel_successor()
         _say(f"Ended, with exit status {status}.")
         return status
+
+    def _take_over(self) -> bool:
+        if (record := self._record()) is None:
+            return False
+        _say(f"Started on {self._host}.")
+        progress = self._progress()
+        record.idle_jobs = record.idle_jobs + 1 if progress == record.progress else 0
+        record.progress, record.has_ended = progress, record.idle_jobs >= _MOST_IDLE_JOBS
+        if self._queue is not None:
+            self._jobs = record.jobs = [
+                os.environ[QueueCommands(self._queue.kind).dialect.own_id].split(".")[0]
+            ]
+        record.write(self._folder)
+        if record.has_ended:
+            _say(
+                f"{record.idle_jobs} jobs in a row did no work. See above, or raise driver_walltime_minutes."
+            )
+            return False
+        self._queue_successor()
+        return True
 
     def _drive(self) -> int:
         command = [sys.executable, "-u", "-m", "sbart_dist.cli", *self._arguments]
         with subprocess.Popen(command, stdin=subprocess.DEVNULL) as driver:
-            checked = time.monotonic()
-            while driver.poll() is None:
+            for tick in itertools.count():
                 time.sleep(0.5)
-                if time.monotonic() > self._deadline:
+                if driver.poll() is not None:
+                    break
+                if time.monotonic() > self._deadline or (tick % 4 == 0 and not self._is_wanted()):
                     driver.terminate()
                     break
-                if time.monotonic() - checked > 2:
-                    checked = time.monotonic()
-                    if not self._is_wanted():
-                        driver.terminate()
-                        break
+                if time.monotonic() < self._deadline - _SLOWEST_SUBMISSION:
                     self._queue_successor()
         return driver.returncode
+
+    def _hand_on(self, status: int) -> bool:
+        """A refusal here, of a command that passed its checks at the launch, may be this host's fault."""
+        if status == _REFUSED and (record := self._record()) and len(record.bad_hosts) < _MOST_BAD_HOSTS:
+            self._update(bad_hosts=[*record.bad_hosts, self._host])
+            self._cancel_successor()
+            self._queue_successor()
+        elif status == _INTERRUPTED or status < 0:
+            while len(self._jobs) < 2 and self._is_wanted():
+                time.sleep(2)
+                self._queue_successor()
+        else:
+            return False
+        return len(self._jobs) == 2
 
     def _wait_for_folder(self, until: float) -> None:
         while live_driver(self._folder) is not None and time.monotonic() < min(until, self._deadline):
@@ -105,24 +124,33 @@ class Relay:
     def _queue_successor(self) -> None:
         if (
             self._queue is None
-            or self._successor
-            or 0 < time.monotonic() - self._submitted < _RESUBMIT_SECONDS
+            or len(self._jobs) == 2
+            or 0 < time.monotonic() - self._refused < _RESUBMIT_SECONDS
         ):
             return
+        bad_hosts = record.bad_hosts if (record := self._record()) else []
         try:
-            self._successor = submit_relay(self._queue, self._run_folder, after=self._own_id)
+            self._jobs.append(submit_relay(self._queue, self._run_folder, self._jobs[0], bad_hosts))
         except QueueError as error:
-            if self._submitted == math.inf:
-                _say(f"The queue refused the next job: {error}. Trying again until it is accepted.")
-            self._submitted = time.monotonic()
-        self._update(jobs=[self._own_id.partition(".")[0], *filter(None, [self._successor])])
+            if self._refused == math.inf:
+                _say(f"The queue refused the driver's next job: {error}")
+            self._refused = time.monotonic()
+        self._update(jobs=self._jobs)
+
+    def _cancel_successor(self) -> None:
+        if self._queue is not None and len(self._jobs) == 2:
+            with suppress(QueueError):
+                QueueCommands(self._queue.kind).cancel([self._jobs.pop()])
 
     def _end_now(self, *_: object) -> None:
         self._deadline = 0.0
 
     def _record(self) -> Detached | None:
+        """None once it is stopped, or its successor has taken over because this host was cut off."""
         record = Detached.read(self._folder)
-        return record if record and record.token == self._token and not record.has_ended else None
+        if record is None or record.token != self._token or record.has_ended:
+            return None
+        return record if not self._jobs or record.jobs[:1] == self._jobs[:1] else None
 
     def _is_wanted(self) -> bool:
         try:

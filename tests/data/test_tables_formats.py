@@ -1,4 +1,4 @@
-"""Parquet, Excel, Stata and SAS transport files, each written by its usual library."""
+"""Parquet, workbooks, and files of Stata, SAS and SPSS, each written by its usual library."""
 
 import datetime
 import decimal
@@ -27,6 +27,8 @@ WRITERS = {
     "new.dta": lambda path: TABLE.to_stata(path, write_index=False, version=118),
     "v5.xpt": lambda path: pyreadstat.write_xport(TABLE, path, file_format_version=5),
     "v8.xpt": lambda path: pyreadstat.write_xport(TABLE, path, file_format_version=8),
+    "table.sav": lambda path: pyreadstat.write_sav(TABLE, path),
+    "table.ods": lambda path: TABLE.to_excel(path, index=False),
     "parquet_in_disguise.csv": TABLE.to_parquet,
 }
 
@@ -49,7 +51,9 @@ def test_each_format_gives_the_same_table(tmp_path, name):
     pd.testing.assert_frame_equal(found, TABLE.astype({"city": "category"}), check_exact=True)
 
 
-@pytest.mark.parametrize("name", ["table.parquet", "table.xlsx", "new.dta", "v5.xpt"])
+@pytest.mark.parametrize(
+    "name", ["table.parquet", "table.xlsx", "new.dta", "v5.xpt", "table.sav", "table.ods"]
+)
 def test_a_file_that_is_cut_short_is_refused(tmp_path, name):
     WRITERS[name](tmp_path / name)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:500])
@@ -120,3 +124,38 @@ def test_an_archive_is_not_taken_for_a_workbook(tmp_path):
         archive.writestr("table.csv", "a,b\n1,2\n")
     with pytest.raises(InputError, match="Unpack it"):
         read_table(tmp_path / "table.zip")
+
+
+@pytest.mark.parametrize("name", ["survey.dta", "survey.sav"])
+def test_a_labelled_column_may_have_gaps(tmp_path, name):
+    frame = pd.DataFrame({"answer": [1, 2, np.nan, 1], "age": pd.array([30, None, 41, 52], "Int16")})
+    labels = {"answer": {1: "no", 2: "yes"}, "age": {99: "refused"}}
+    if name.endswith("dta"):
+        frame.astype({"answer": "Int8"}).to_stata(tmp_path / name, write_index=False, value_labels=labels)
+    else:
+        pyreadstat.write_sav(frame.astype(float), tmp_path / name, variable_value_labels=labels)
+    found = read_table(tmp_path / name)
+    assert found["answer"].value_counts().to_dict() == {"no": 2, "yes": 1}
+    np.testing.assert_array_equal(found["age"], [30, np.nan, 41, 52])
+
+
+def test_spss_s_own_missing_codes_are_missing(tmp_path):
+    frame = pd.DataFrame({"income": [300.0, -9, 450]})
+    pyreadstat.write_sav(frame, tmp_path / "survey.sav", missing_ranges={"income": [-9]})
+    np.testing.assert_array_equal(read_table(tmp_path / "survey.sav")["income"], [300, np.nan, 450])
+
+
+def test_a_damaged_sas_data_set_is_not_read_as_text(tmp_path):
+    magic = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+    (tmp_path / "table.bin").write_bytes(magic + bytes(2000))
+    with pytest.raises(InputError, match="cannot be read as SAS data"):
+        read_table(tmp_path / "table.bin")
+
+
+@pytest.mark.parametrize("name", ["codes.parquet", "codes.dta", "codes.xlsx", "codes.ods"])
+def test_digits_that_a_file_declares_as_text_stay_categories(tmp_path, name):
+    frame = pd.DataFrame({"area": ["8001", "1010", "8001", "50667"], "price": [1.5, 2.5, 3.5, 4.5]})
+    write = {"parquet": frame.to_parquet, "dta": frame.to_stata}.get(name.split(".")[1], frame.to_excel)
+    write(tmp_path / name, **{"write_index" if name.endswith("dta") else "index": False})
+    assert read_table(tmp_path / name)["area"].tolist() == frame["area"].tolist()
+    assert read_table(tmp_path / name, numeric="area")["area"].tolist() == [8001, 1010, 8001, 50667]

@@ -78,15 +78,15 @@ def _first_failure(path: Path, encoding: str) -> tuple[int, bytes] | None:
 
 def _guess_code_page(fields: list[bytes]) -> str | None:
     as_utf8 = [field.decode("utf-8", errors="replace") for field in fields]
-    if 4 * sum("\ufffd" not in field for field in as_utf8) >= len(fields):
+    valid, sample = sum("\ufffd" not in field for field in as_utf8), b"\n".join(fields)
+    if 2 * valid <= len(fields) and (east_asian := _korean_or_chinese(sample)):
+        return east_asian
+    if 4 * valid >= len(fields):
         return None  # partly UTF-8: any one encoding would spell the same word in two ways
-    sample = b"\n".join(fields)
     runs = re.findall(rb"[\x80-\xff]+", sample)
     # Western languages put an accent here and there, where other scripts fill whole words.
     if sum(map(len, runs)) < 1.5 * len(runs) and "\ufffd" not in sample.decode("cp1252", errors="replace"):
         return "cp1252"
-    if east_asian := _korean_or_chinese(sample):
-        return east_asian
     usual = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"]
     best = charset_normalizer.from_bytes(sample, cp_isolation=[*usual, "mac_roman", "cp850"]).best()
     return best.encoding if best else None

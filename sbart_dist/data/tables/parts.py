@@ -25,7 +25,7 @@ def witnesses(parts: Iterable[Sheet]) -> Sheet | None:
     found, count = None, 0
     for sheet in parts:
         count += 1
-        rows = {0}
+        rows = {0} if found is None else set()
         for k, column in enumerate(sheet.columns):
             seen = forms.setdefault(k, set())
             if isinstance(column, Cells) and len(seen) < _FORMS_PER_COLUMN:
@@ -34,7 +34,7 @@ def witnesses(parts: Iterable[Sheet]) -> Sheet | None:
                 ]
                 seen.update(form for form, _ in new)
                 rows.update(row for _, row in new)
-        if found is None or (len(rows) > 1 and len(found.lines) < _MOST_WITNESSES):
+        if found is None or (rows and len(found.lines) < _MOST_WITNESSES):
             chosen = _taken(sheet, np.array(sorted(rows)))
             found = chosen if found is None else joined(found, chosen)
     return found if count > 1 else None

@@ -53,6 +53,9 @@ class Posterior(ABC):
     def density_draws(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
         return self._on_grid(X, grid, "density", average=False)
 
+    def log_density_draws(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
+        return self._on_grid(X, grid, "log_density", average=False)
+
     def cdf(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
         return self._on_grid(X, grid, "cdf", average=True)
 

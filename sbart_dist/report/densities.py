@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sbart_dist.errors import InputError
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.fits import Fit, ReplicationFit, Subject, effects_of, fit_of
+from sbart_dist.report.masses import Masses, bin_edges, density_and_masses, draw_masses
 from sbart_dist.report.style import DATA, ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
 
 _PANELS, _MOST_PANELS = 6, 24
@@ -26,6 +27,7 @@ class _Panel(NamedTuple):
     draws: np.ndarray  # (draws, grid); a single row for a method with no draws
     truth: np.ndarray | None = None
     observed: np.ndarray | None = None
+    masses: Masses | None = None
 
 
 def plot_densities(subject: Subject, replication: int | None = None, X: pd.DataFrame | None = None) -> Figure:
@@ -33,6 +35,7 @@ def plot_densities(subject: Subject, replication: int | None = None, X: pd.DataF
 
     With no `X`, at six held-out rows beside the truth. Where that is unknown, rows are grouped by their
     predicted median, and each group's average density lies over the histogram of its y.
+    A point mass is a stem, with its probability written beside it.
     """
     fit = fit_of(subject, replication)
     if X is not None:
@@ -42,7 +45,7 @@ def plot_densities(subject: Subject, replication: int | None = None, X: pd.DataF
     figure, all_axes = panels(len(shown), width=3.2 if len(shown) > 1 else 4.7)
     legend: dict[str, Artist] = {}
     for axes, panel in zip(all_axes, shown, strict=True):
-        legend |= _draw(axes, fit.data.grid, panel)
+        legend |= _draw(axes, fit, panel)
     add_legend(figure, legend)
     figure.supxlabel(plain(fit.outcome), fontsize=10)
     figure.supylabel("density", fontsize=10)
@@ -71,6 +74,7 @@ def plot_quantiles(subject: Subject, replication: int | None = None, against: st
 
     figure, [axes] = panels(width=4.7, height=3.0)
     some = evenly_spaced(len(y), _MOST_ROWS)
+    some = some if fit.data.y_upper is None else some[(y == fit.data.y_upper)[some]]
     axes.plot(X[against].astype(float).iloc[some], y[some], ".", color=DATA, markersize=3, rasterized=True)
     legend: dict[str, Artist] = {"median": axes.plot(along, median, color=ESTIMATE, zorder=4)[0]}
     for name, ends, alpha in (("50% of y", (low, high), 0.35), ("90% of y", (lowest, highest), 0.15)):
@@ -96,9 +100,11 @@ def typical_rows(X: pd.DataFrame, count: int) -> pd.DataFrame:
 def _at_rows(fit: Fit, X: pd.DataFrame) -> list[_Panel]:
     if not isinstance(X, pd.DataFrame) or not 1 <= len(X) <= _MOST_PANELS:
         raise InputError(f"X must be a pandas data frame of 1 to {_MOST_PANELS} rows")
-    draws = fit.posterior.density_draws(X, fit.data.grid)
+    draws, masses = density_and_masses(fit.posterior, X, fit.data.grid)
     varying = [name for name in X if X[name].nunique(dropna=False) > 1][:3] or list(X)[:3]
-    return [_Panel(_describe(X[varying], row), draws[:, row]) for row in range(len(X))]
+    return [
+        _Panel(_describe(X[varying], row), draws[:, row], masses=masses.of([row])) for row in range(len(X))
+    ]
 
 
 def _against_truth(fit: Fit, truth: np.ndarray) -> list[_Panel]:
@@ -106,10 +112,15 @@ def _against_truth(fit: Fit, truth: np.ndarray) -> list[_Panel]:
     rows = np.array(
         [part[len(part) // 2] for part in np.array_split(np.arange(len(X)), min(len(X), _PANELS))]
     )
-    draws = _density_draws(fit, rows)
+    draws, masses = _density_draws(fit, rows)
     shown = X.iloc[:, :2]
     return [
-        _Panel(_describe(shown, row) + (", …" if X.shape[1] > 2 else ""), draws[:, at], truth[row])
+        _Panel(
+            _describe(shown, row) + (", …" if X.shape[1] > 2 else ""),
+            draws[:, at],
+            truth[row],
+            masses=masses.of([at]),
+        )
         for at, row in enumerate(rows)
     ]
 
@@ -127,24 +138,29 @@ def _against_data(fit: Fit) -> list[_Panel]:
         averaged = [part[len(part) // 2] for part in np.array_split(group, min(len(group), _AVERAGED_ROWS))]
         low, high = medians[group[[0, -1]]]
         title = f"{len(group):,} rows with medians {low:.4g} to {high:.4g}"
-        draws = _density_draws(fit, rows[averaged]).mean(axis=1)
-        shown.append(_Panel(title, draws, observed=data.y_test[rows[group]]))
+        draws, masses = _density_draws(fit, rows[averaged])
+        is_censored = data.y_upper is not None and not isinstance(fit, ReplicationFit)  # see `plot_survival`
+        observed = None if is_censored else data.y_test[rows[group]]
+        shown.append(_Panel(title, draws.mean(axis=1), observed=observed, masses=masses.of(slice(None))))
     return shown
 
 
-def _density_draws(fit: Fit, rows: np.ndarray) -> np.ndarray:
+def _density_draws(fit: Fit, rows: np.ndarray) -> tuple[np.ndarray, Masses]:
     if isinstance(fit, ReplicationFit) and not fit.has_draws:
-        return fit.stored_density[None, rows]
-    return fit.posterior.density_draws(fit.data.X_test.iloc[rows], fit.data.grid)
+        return fit.stored_density[None, rows], Masses([], np.empty((1, len(rows), 0)))
+    return density_and_masses(
+        fit.posterior, fit.data.X_test.iloc[rows], fit.data.grid, smooth=fit.data.truth is not None
+    )
 
 
-def _draw(axes: Axes, grid: np.ndarray, panel: _Panel) -> dict[str, Artist]:
-    mean = panel.draws.mean(axis=0)
+def _draw(axes: Axes, fit: Fit, panel: _Panel) -> dict[str, Artist]:
+    grid, mean = fit.data.grid, panel.draws.mean(axis=0)
+    values = panel.masses.values if panel.masses else []
     legend: dict[str, Artist] = {"estimate": axes.plot(grid, mean, color=ESTIMATE, zorder=3)[0]}
     if len(panel.draws) > 1:
         band = np.quantile(panel.draws, [0.025, 0.975], axis=0)
         legend["95% band"] = axes.fill_between(grid, *band, color=ESTIMATE, alpha=0.25, linewidth=0, zorder=2)
-    ends = [*_quantiles(grid, mean, [0.005, 0.995])]
+    ends = [*_quantiles(grid, mean, [0.005, 0.995]), *values]
     if panel.truth is not None:
         legend["truth"] = axes.plot(grid, panel.truth, "--", color=TRUTH, zorder=4)[0]
         ends += [*_quantiles(grid, panel.truth, [0.005, 0.995])]
@@ -154,10 +170,13 @@ def _draw(axes: Axes, grid: np.ndarray, panel: _Panel) -> dict[str, Artist]:
     low, high = min(ends) - margin, max(ends) + margin
     if panel.observed is not None:
         bins = int(np.clip(2 * np.sqrt(len(panel.observed)), 8, 30))
-        counts, edges = np.histogram(panel.observed, bins, (low, high))
+        edges = bin_edges(fit.posterior if fit.has_draws else None, low, high, bins)
+        counts = np.histogram(panel.observed[~np.isin(panel.observed, values)], edges)[0]
         heights = counts / len(panel.observed) / np.diff(edges)  # rows out of view still count
         legend["data"] = axes.stairs(heights, edges, fill=True, color=DATA, alpha=0.6)
     axes.set(xlim=(low, high), ylim=(0, None))
+    if panel.masses and values:
+        legend |= draw_masses(axes, panel.masses, panel.observed)
     axes.set_title(plain(panel.title, 42), fontsize=9)
     return legend
 

@@ -9,6 +9,7 @@ import pandas as pd
 from sbart_dist.data.folds import covering_grid
 from sbart_dist.data.sources import Dataset
 from sbart_dist.errors import InputError
+from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.posterior import Posterior, evenly_spaced
 from sbart_dist.report.style import NothingToPlotError
 from sbart_dist.results.study import SettingResults
@@ -100,15 +101,19 @@ class EstimatorFit:
         from sbart_dist.estimator.fit_plan import posterior_of
 
         X, y = model.training_data_
-        values = y.to_numpy(float)
-        self.data = Dataset(X, values, X, values, covering_grid(values, 301))
+        values, upper = y.to_numpy(float), model.record_.y_upper
+        finite = Observations.of(values, upper, None).middle
+        self.data = Dataset(X, values, X, finite, covering_grid(finite, 301), y_upper=upper)
         self.outcome = "y" if y.name is None else str(y.name)
         self.posterior: Posterior = posterior_of(model.record_, _DRAWS)
         self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.schedule_.warmup
 
     def pit(self) -> np.ndarray:
-        rows = evenly_spaced(len(self.data.y), _MOST_PIT_ROWS)
-        return self.posterior.cdf(self.data.X.iloc[rows], self.data.y[rows, None])[:, 0]
+        data, rows = self.data, evenly_spaced(len(self.data.y), _MOST_PIT_ROWS)
+        upper = None if data.y_upper is None else data.y_upper[rows]
+        return self.posterior.pit(
+            data.X.iloc[rows], data.y[rows], np.random.default_rng(0).random(len(rows)), upper
+        )
 
 
 def effects_of(fit: Fit) -> pd.Series:

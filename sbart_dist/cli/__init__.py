@@ -13,9 +13,13 @@ from sbart_dist.errors import InputError
 
 _COMMANDS = {
     "run": "run a study, or resume or extend one",
+    "resume": "continue or extend a study or a fit, from its folder alone",
     "status": "show what is done, running and failed in a study",
     "stop": "stop a study's driver and its jobs",
     "report": "write an HTML page about a study or a fit",
+    "table": "write a study's results as a table for a paper",
+    "drop": "remove settings from a study and from MLflow",
+    "prune": "delete a study's draws, or most of them",
     "ui": "serve MLflow's pages on this machine",
     "sync": "copy a study's results to MLflow",
     "fit": "fit the model to a table",

@@ -26,6 +26,7 @@ _COLUMNS = (
     ("rejected_mean", "rejected", ".0f"),
     ("fit_seconds", "fit s", ".1f"),
 )
+_AUTO_COLUMNS = (("iterations", "iterations", ",.0f"), ("converged", "met targets", ".0%"))
 _MOST_LISTED = 8
 
 
@@ -67,27 +68,63 @@ def show_plan(plan: "StudyPlan") -> None:
 
 
 def show_summary(study: "Study") -> None:
+    from sbart_dist.results.columns import own_metrics
+
     summary = study.summary
     columns = [column for column in _COLUMNS if summary[column[0]].notna().any()]
     if not columns:
         return
+    own = own_metrics(study)[:_MOST_LISTED]
+    columns += [(name, name, ".4g") for name in own]
+    columns += [column for column in _AUTO_COLUMNS if column[0] in summary]
     rows = []
     for setting, (_, means) in zip(study.settings, summary.iterrows(), strict=True):
         cells = [*map(_text, setting.values.values()), str(int(means["replications"]))]
         for metric, _, form in columns:
-            error = means[f"{metric}_se"] if metric in ("tv", "log_density") else math.nan
+            error = means[f"{metric}_se"] if metric in ("tv", "log_density", *own) else math.nan
             mean = "-" if math.isnan(means[metric]) else format(means[metric], form)
-            cells.append(mean if math.isnan(error) else f"{mean} ({error:.3f})")
+            cells.append(
+                mean if math.isnan(error) else f"{mean} ({error:{'.2g' if metric in own else '.3f'}})"
+            )
         rows.append(cells)
     print("\nMeans over replications (standard errors):")
     _print_table([*study.swept, "reps", *(heading for _, heading, _ in columns)], rows, len(study.swept))
+
+    _show_estimands(study)
+    _show_task_warnings(study)
 
     notes = dict.fromkeys(note for one in study.settings if one.scores for note in one.notes(min(one.scores)))
     _print_some([f"Note: {note}" for note in notes])
     if warnings := study.warnings:
         print(f"\nConvergence is in doubt for {len(warnings)} of {_count(len(study.settings), 'setting')}:")
         _print_some([f"  {label}: {' '.join(advice)}" for label, advice in warnings.items()], most=4)
-        print("More chains extend this output; chains of another length need a new one.")
+        print("More draws or chains extend this output; another warm-up, thinning or budget needs a new one.")
+
+
+def _show_estimands(study: "Study") -> None:
+    from sbart_dist.results.estimands import MEASURES
+
+    if not any(setting.estimand_names for setting in study.settings) or study.estimands.empty:
+        return
+    table, labels = study.estimands, {setting.name: setting.label for setting in study.settings}
+    shown = [name for name in ("estimate", *MEASURES) if table[name].notna().any()]
+    rows = [
+        [row["estimand"], labels[row["setting"]]]
+        + ["-" if math.isnan(row[name]) else f"{row[name]:.3g} ({row[f'{name}_se']:.2g})" for name in shown]
+        for row in table.to_dict("records")
+    ]
+    print()
+    _print_table(["estimand", "setting", *shown], rows, 2)
+
+
+def _show_task_warnings(study: "Study") -> None:
+    if any(setting.task_warnings for setting in study.settings):
+        counts = study.task_warnings.groupby("warning")[["count", "replications"]].sum()
+        print("\nThe tasks raised warnings, which open_study(DIR).task_warnings lists:")
+        ranked = counts.sort_values("count", ascending=False).itertuples()
+        _print_some(
+            [f"  {times:,} in {_count(spread, 'replication')}: {text}" for text, times, spread in ranked]
+        )
 
 
 def show_next_steps(plan: "StudyPlan") -> None:
@@ -108,7 +145,9 @@ def show_status(status: "Status", note: str | None = None) -> None:
     elif status.driver:
         print(f"\nA driver is at work: process {status.driver['pid']} on {status.driver['host']}.")
     else:
-        print("\nNo driver is at work. The command that started the study resumes it.")
+        print(
+            "\nNo driver is at work. The command that started the study resumes it, as does 'sbart-dist resume'."
+        )
 
 
 def show_failures(status: "Status", tracebacks: bool) -> None:

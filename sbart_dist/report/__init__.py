@@ -6,8 +6,11 @@ from sbart_dist.report.densities import plot_densities, plot_quantiles
 from sbart_dist.report.metrics import plot_metric
 from sbart_dist.report.page import write_report
 from sbart_dist.report.summaries import plot_calibration, plot_importance
+from sbart_dist.report.tables import format_table
+from sbart_dist.report.zip_plot import plot_zip
 
 __all__ = [
+    "format_table",
     "paired_differences",
     "plot_calibration",
     "plot_densities",
@@ -17,5 +20,6 @@ __all__ = [
     "plot_quantiles",
     "plot_rejected",
     "plot_traces",
+    "plot_zip",
     "write_report",
 ]

@@ -31,6 +31,9 @@ def plot_rejected(subject: Subject, replication: int | None = None) -> Figure:
     if "rejected" not in fit.stats:
         raise NothingToPlotError("this sampler has no rejected points")
     rejected = fit.stats["rejected"].to_numpy()
+    rejected = rejected[
+        :, np.isfinite(rejected).any(axis=0)
+    ]  # under mcmc=auto, chains may end before the budget
     kept = rejected[:, fit.warmup :]
     kept = kept[np.isfinite(kept)]
     if not kept.size:

@@ -9,13 +9,25 @@ from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
 from sbart_dist.errors import InputError
-from sbart_dist.report.labels import data_keys, grouped, method_keys, metric_named, short_label
+from sbart_dist.report.labels import data_keys, label_of, method_keys, metric_named, short_label
 from sbart_dist.report.style import COLOURS, NothingToPlotError, label_rows, panels
 
 if TYPE_CHECKING:
     from sbart_dist.results.study import SettingResults, Study
 
-_COLUMNS = ["setting", "data", "method", "baseline", "pairs", "higher", "difference", "se", "lower", "upper"]
+_COLUMNS = [
+    "setting",
+    "data",
+    "method",
+    "baseline",
+    "pairs",
+    "higher",
+    "difference",
+    "se",
+    "lower",
+    "upper",
+    "ties",
+]
 _MOST_ROWS = 30
 
 
@@ -25,16 +37,17 @@ def paired_differences(
     """Each method minus the baseline on the same data, with its standard error and 95% t interval.
 
     `baseline` is as in {"model": "paper"}; by default, it is the first method on each data set. Of the
-    `pairs` of replications that both have finished, the method's value is the greater in `higher`.
+    `pairs` of replications that both have finished, the method's value is the greater in `higher`, and
+    the same in `ties`.
     """
-    metric_named(metric)
+    metric_named(metric, study)
     wanted = (baseline or {}).items()
     candidates = {one.name for one in study.settings if all(one.value(key) == value for key, value in wanted)}
     if not candidates:
         raise InputError(f"no setting matches the baseline {baseline}")
     of_data, of_method = data_keys(study), method_keys(study)
     rows = []
-    for group in grouped(study.settings, of_data):
+    for group in _on_the_same_data(study):
         scored = [setting for setting in group if _values(setting, metric)]
         first = next((setting for setting in scored if setting.name in candidates), None)
         if first is None:
@@ -42,7 +55,14 @@ def paired_differences(
         reference = _values(first, metric)
         for setting in scored:
             values = _values(setting, metric)
-            differences = np.array([values[r] - reference[r] for r in values if r in reference])
+            # Two infinities of one sign tie.
+            differences = np.array(
+                [
+                    0.0 if values[r] == reference[r] else values[r] - reference[r]
+                    for r in values
+                    if r in reference
+                ]
+            )
             if setting is not first and len(differences):
                 names = [
                     short_label(setting, of_data),
@@ -67,12 +87,21 @@ def plot_differences(study: "Study", metric: str = "tv", baseline: Mapping[str, 
     axes.scatter(shown.difference, range(len(shown)), s=20, c=colours, zorder=3)
     names = (shown.data + ": ").str.removeprefix(": ") + shown.method + " \N{MINUS SIGN} " + shown.baseline
     label_rows(axes, names.tolist(), width=60)
-    title, better, _ = metric_named(metric)
+    title, better, _ = metric_named(metric, study)
     hint = f"\n({better} favours the first named)" if better else ""
     axes.set_xlabel(f"{title}: paired difference{hint}")
     if len(table) > len(shown):
         axes.set_title(f"The first {len(shown)} of {len(table):,}", fontsize=10)
     return figure
+
+
+def _on_the_same_data(study: "Study") -> list[list["SettingResults"]]:
+    """Settings of different studies may read the same rows from different places, or other rows by one config."""
+    keys = [key for key in data_keys(study) if key not in ("data.path", "data.folder")]
+    groups: dict[object, list[SettingResults]] = {}
+    for setting in study.settings:
+        groups.setdefault((label_of(setting, keys), setting.data_identity), []).append(setting)
+    return list(groups.values())
 
 
 def _values(setting: "SettingResults", metric: str) -> dict[int, float]:
@@ -86,4 +115,4 @@ def _summarise(differences: np.ndarray) -> list[float]:
         mean = differences.mean()
         error = differences.std(ddof=1) / np.sqrt(pairs) if pairs > 1 else np.nan
     reach = stdtrit(max(pairs - 1, 1), 0.975) * error
-    return [pairs, (differences > 0).sum(), mean, error, mean - reach, mean + reach]
+    return [pairs, (differences > 0).sum(), mean, error, mean - reach, mean + reach, (differences == 0).sum()]

@@ -33,10 +33,21 @@ METRICS = {
 }
 
 
-def metric_named(name: str) -> Metric:
-    if name not in METRICS:
-        raise InputError(f"there is no metric {name!r}. Choose from: {', '.join(METRICS)}")
-    return METRICS[name]
+MEASURES = {
+    "bias": "Bias",
+    "empirical_se": "Empirical SE",
+    "rmse": "RMSE",
+    "coverage": "Coverage",
+    "width": "Width",
+}
+
+
+def metric_named(name: str, study: "Study | None" = None) -> Metric:
+    """With a study, its own metrics are known too."""
+    known = list(METRICS) if study is None else study.metric_names
+    if name not in known:
+        raise InputError(f"there is no metric {name!r}. Choose from: {', '.join(known)}")
+    return METRICS.get(name, Metric(name))
 
 
 def main_metric(study: "Study") -> str:

@@ -35,7 +35,7 @@ def plot_metric(study: "Study", metric: str = "tv", against: str | None = None) 
     It is drawn `against` a swept number, by default the one with most values, with a line for each choice
     of the other keys. With no such number, each data set gets a panel and each method a row.
     """
-    nominal = metric_named(metric).nominal
+    nominal = metric_named(metric, study).nominal
     table = study.summary[np.isfinite(study.summary[metric].astype(float))]
     estimates = dict(zip(table.index, zip(table[metric], table[f"{metric}_se"], strict=True), strict=True))
     settings = [setting for setting in study.settings if setting.name in estimates]
@@ -100,7 +100,7 @@ def _lines(
     if len(places) <= _MOST_TICKS:
         axes.set_xticks(places, [f"{place:g}" for place in places])
         axes.minorticks_off()
-    axes.set(xlabel=plain(key), ylabel=metric_named(metric).title)
+    axes.set(xlabel=plain(key), ylabel=metric_named(metric, study).title)
     return figure
 
 
@@ -112,7 +112,7 @@ def _rows(study: "Study", settings: list["SettingResults"], estimates: Estimates
     shown = groups[:_MOST_PANELS]
     rows = min(max(map(len, shown)), _MOST_ROWS)
     figure, all_axes = panels(len(shown), width=4.7 if len(shown) == 1 else 3.3, height=0.6 + 0.28 * rows)
-    sign = -1 if metric_named(metric).better == "higher" else 1
+    sign = -1 if metric_named(metric, study).better == "higher" else 1
     for axes, group in zip(all_axes, shown, strict=True):
         title = short_label(group[0], panel_keys)
         if len(group) > _MOST_ROWS:
@@ -124,5 +124,5 @@ def _rows(study: "Study", settings: list["SettingResults"], estimates: Estimates
         axes.locator_params(axis="x", nbins=3 if len(shown) > 1 else 5)
         axes.set_title(plain(title, 30), fontsize=10)
     left_out = f" (the first {len(shown)} of {len(groups):,} data sets)" if len(groups) > len(shown) else ""
-    figure.supxlabel(metric_named(metric).title + left_out, fontsize=10)
+    figure.supxlabel(metric_named(metric, study).title + left_out, fontsize=10)
     return figure

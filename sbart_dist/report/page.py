@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import jinja2
 
 from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
-from sbart_dist.model.diagnostics import convergence_advice
+from sbart_dist.model.diagnostics import advice_after
 from sbart_dist.report.fits import EstimatorFit
 from sbart_dist.report.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
 from sbart_dist.report.study_page import study_page
@@ -58,8 +59,8 @@ def _fit_page(model: "SBARTDensity") -> Page:
     table = HtmlTable(["Median R-hat", "Worst R-hat", "Effective draws"], [diagnostics], text_columns=0)
     section = Section("The fit", [*model.notes_, note], table)
     draw_fit(section, fit, fit)
-    advice = convergence_advice(**model.diagnostics_)
-    parameters = model.get_params()
+    advice = advice_after(model.stop_reason_, model.diagnostics_)
+    parameters = model.get_params() | asdict(model.schedule_)
     shown = ("n_trees", "base", "link", "kernel", "lower", "upper", "chains", "warmup", "draws", "thin")
     return Page(
         title=f"The density of {fit.outcome}",

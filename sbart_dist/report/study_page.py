@@ -1,6 +1,7 @@
 """What the report of a study says. Only the tables grow with the study, and they are capped too."""
 
 from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.comparisons import paired_differences, plot_differences
 from sbart_dist.report.fits import ReplicationFit
-from sbart_dist.report.labels import METRICS, data_keys, main_metric
+from sbart_dist.report.labels import MEASURES, METRICS, data_keys, main_metric, metric_named
 from sbart_dist.report.metrics import plot_metric, swept_numbers
 from sbart_dist.report.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
+from sbart_dist.report.zip_plot import plot_zip
+from sbart_dist.results.columns import AUTO_METRICS, own_metrics
 from sbart_dist.results.study import SettingResults, Study
 
 DETAILED = 6
@@ -20,13 +23,14 @@ _WITH_ERRORS = ("tv", "log_density", "crps", "coverage_90", "band_coverage", "re
 _TABULATED = (*_WITH_ERRORS, "rhat_median", "ess_median", "fit_seconds")
 _MOST_TABLE_ROWS = 1000
 _MOST_FAILURES = 5
+_MOST_OWN_COLUMNS, _MOST_OWN_PLOTS = 7, 12
 
 
 def study_page(study: Study, detailed: list[SettingResults] | None) -> Page:
     finished = [setting for setting in study.settings if setting.scores]
     if detailed is None:
         detailed = [finished[at] for at in evenly_spaced(len(finished), DETAILED)]
-    sections = [_settings(study)]
+    sections = [_settings(study), *_own_metrics(study), *_estimands(study)]
     if finished:
         sections += [section for section in (_metrics(study, finished), _pairs(study)) if section.pictures]
     if len(detailed) < len(finished):
@@ -46,9 +50,26 @@ def study_page(study: Study, detailed: list[SettingResults] | None) -> Page:
         f"Replications finished: {len(study.metrics):,} of {replications:,}.{swept}",
         convergence=list(study.warnings.items()),
         all_clear="The finished chains pass the checks of R-hat and effective size." if has_chains else "",
-        problems=_problems(study),
+        problems=[*edits_of(study), *_problems(study), *_task_warnings(study)],
         sections=sections,
     )
+
+
+def edits_of(study: Study) -> list[str]:
+    targets = dict.fromkeys(target for setting in study.settings for target in setting.edited_code)
+    return [
+        f"The code of {target} has changed since it gave these results, so no plot here calls it. "
+        "'sbart-dist resume' takes --redo-changed or --accept-changed."
+        for target in targets
+    ]
+
+
+def _task_warnings(study: Study) -> list[str]:
+    counts = study.task_warnings.groupby("warning")["count"].sum().sort_values(ascending=False)
+    return [
+        f"The tasks raised this {count:,} time(s): {text}"
+        for text, count in counts.head(_MOST_FAILURES).items()
+    ]
 
 
 def _problems(study: Study) -> list[str]:
@@ -84,11 +105,41 @@ def _settings(study: Study) -> Section:
     return Section("Results", notes, HtmlTable(header, rows))
 
 
+def _own_metrics(study: Study) -> Iterator[Section]:
+    """In tables of their own, so that none grows wider than the page."""
+    names = [*own_metrics(study), *(name for name in AUTO_METRICS if name in study.metric_names)]
+    for start in range(0, len(names), _MOST_OWN_COLUMNS):
+        shown, records = names[start : start + _MOST_OWN_COLUMNS], study.summary.to_dict("records")
+        rows = [
+            [setting.label, *(with_error(row[name], row[f"{name}_se"]) for name in shown)]
+            for setting, row in zip(study.settings[:_MOST_TABLE_ROWS], records, strict=False)
+        ]
+        yield Section("More metrics", table=HtmlTable(["Setting", *shown], rows))
+
+
+def _estimands(study: Study) -> Iterator[Section]:
+    labels = {setting.name: setting.label for setting in study.settings}
+    for name, table in study.estimands.groupby("estimand", sort=False):
+        columns = {"truth": "Truth", "estimate": "Estimate", **MEASURES}
+        columns = {column: title for column, title in columns.items() if table[column].notna().any()}
+        rows = [
+            [labels[row["setting"]], *(with_error(row[one], row.get(f"{one}_se", 0)) for one in columns)]
+            for row in table.head(_MOST_TABLE_ROWS).to_dict("records")
+        ]
+        notes = ["± one Monte Carlo standard error. A method with no draws has no interval."]
+        section = Section(f"Estimand {name}", notes, HtmlTable(["Setting", *columns.values()], rows))
+        section.draw(
+            "Zip plot: each replication's interval, with those that miss on top.",
+            partial(plot_zip, study, name),
+        )
+        yield section
+
+
 def _metrics(study: Study, finished: list[SettingResults]) -> Section:
     section = Section("Against the swept values", ["Bars reach one standard error each way."])
     if len(study.settings) > 1:
-        for metric in _PLOTTED:
-            title, better, nominal = METRICS[metric]
+        for metric in [*_PLOTTED, *own_metrics(study)[:_MOST_OWN_PLOTS]]:
+            title, better, nominal = metric_named(metric, study)
             hint = f"; {better} is better" if better else "; the dotted line is nominal" if nominal else ""
             section.draw(f"{title}{hint}.", partial(plot_metric, study, metric))
         metric = main_metric(study)
@@ -100,9 +151,15 @@ def _metrics(study: Study, finished: list[SettingResults]) -> Section:
 def _pairs(study: Study) -> Section:
     metric = main_metric(study)
     table = paired_differences(study, metric).head(_MOST_TABLE_ROWS)
-    wins = table.higher if METRICS[metric].better == "higher" else table.pairs - table.higher
+    wins = table.higher if METRICS[metric].better == "higher" else table.pairs - table.higher - table.ties
     rows = [
-        [row.data, row.method, row.baseline, with_error(row.difference, row.se), f"{won} of {row.pairs}"]
+        [
+            row.data,
+            row.method,
+            row.baseline,
+            with_error(row.difference, row.se),
+            f"{won} of {row.pairs}" + (f" ({row.ties} tied)" if row.ties else ""),
+        ]
         for row, won in zip(table.itertuples(), wins, strict=True)
     ]
     header = ["Data", "Method", "Baseline", f"{METRICS[metric].title}: difference", "Method wins"]
@@ -126,7 +183,7 @@ def _one_setting(setting: SettingResults) -> Section:
     fit = ReplicationFit(setting, None)
     rhats = {r: scores.get("rhat_median", np.nan) for r, scores in setting.scores.items()}
     worst = max(rhats, key=lambda r: np.nan_to_num(rhats[r]))
-    schedule = listed({"chains": setting.chains or None, **setting.config.get("mcmc", {})}.items())
+    schedule = listed({"chains": setting.chains or None, **setting.schedule(fit.replication)}.items())
     section.notes += [" ".join(filter(None, [f"Replication {fit.replication}.", schedule]))]
     section.notes += setting.notes(fit.replication)
     note = "" if len(rhats) == 1 else f" of replication {worst}, which has the highest R-hat"

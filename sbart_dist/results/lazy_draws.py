@@ -35,7 +35,7 @@ def evaluate_lazily(
     sizes = {
         schema.REPLICATION: setting.replications,
         schema.CHAIN: setting.chains,
-        schema.DRAW: setting.config["mcmc"]["draws"],
+        schema.DRAW: len(setting.kept_draws),
         "row": len(X),
     }
     widths = tuple(len(values) for values in points.values())
@@ -48,6 +48,7 @@ def evaluate_lazily(
     meta = np.empty((0,) * len(chunks))
     array = da.map_blocks(block, chunks=chunks, dtype=float, meta=meta, name=f"{method}-{uuid.uuid4().hex}")
     coords = {dim: np.arange(size) for dim, size in sizes.items()} | points
+    coords[schema.DRAW] = np.array(setting.kept_draws)
     return xr.DataArray(array, coords, list(coords), name=method.removesuffix("_draws"))
 
 
@@ -69,7 +70,11 @@ class _Block:
         if unit not in self.finished:
             return np.full(shape, np.nan)
         chain = StoredChain(self.folder, self.setting, unit)
-        draws = chain.draws(block_id[2] * self.draws + np.arange(shape[2]))
-        posterior = sampler_of(self.setting).posterior(chain.context, draws)
+        numbers = np.array(self.setting.kept_draws[block_id[2] * self.draws :][: shape[2]])
+        numbers = numbers[numbers < chain.extent.draws]  # it may be waiting to be lengthened
+        result = np.full(shape, np.nan)
         rows = self.X.iloc[block_id[3] * self.rows :][: shape[3]]
-        return getattr(posterior, self.method)(rows, *self.arguments).reshape(shape)
+        if len(numbers):
+            posterior = sampler_of(self.setting).posterior(chain.context, chain.draws(numbers))
+            result[0, 0, : len(numbers)] = getattr(posterior, self.method)(rows, *self.arguments)
+        return result

@@ -13,8 +13,15 @@ from sbart_dist.store.records import StoredChain
 def pooled_posterior(
     sampler: Sampler, chains: Sequence[StoredChain], draws: int, most: int | None
 ) -> Posterior:
-    """The posterior of about `most` draws, evenly thinned from each chain's `draws`."""
-    which = evenly_spaced(draws, draws if most is None else math.ceil(most / len(chains)))
-    parts = [chain.draws(which) for chain in chains]
+    """The posterior of about `most` draws, evenly thinned from those that are held of each chain's first `draws`."""
+    parts = []
+    for chain in chains:
+        held = np.array(chain.extent.numbers)
+        held = held[held < draws]
+        parts.append(
+            chain.draws(
+                held if most is None else held[evenly_spaced(len(held), math.ceil(most / len(chains)))]
+            )
+        )
     pooled = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return sampler.posterior(chains[0].context, pooled)

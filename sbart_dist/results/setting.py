@@ -1,14 +1,16 @@
 """One setting of a stored study: its draws and scores, and the data and posteriors behind them."""
 
-from collections.abc import Iterator
+from collections import Counter
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
+from sbart_dist.results.columns import WARNINGS
+from sbart_dist.results.own_code import OwnCode
 from sbart_dist.store import schema
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting, Unit
@@ -21,6 +23,8 @@ from sbart_dist.store.records import (
     read_records,
     record_name,
     recorded,
+    warnings_of,
+    without_stale_metrics,
 )
 
 if TYPE_CHECKING:
@@ -37,30 +41,62 @@ class SettingResults:
         self.values = {key: setting.value(key) for key in manifest.swept}
         self.config, self.choices, self.value = setting.config, setting.choices, setting.value
         self.replications, self.chains = setting.replications, setting.chains
-        self._folder, self._setting, self._trust = folder, setting, trust
-        self._working_folder = manifest.working_folder
+        self.implied = setting.implied
+        self._folder, self._setting, self._manifest = folder, setting, manifest
+        self._code = OwnCode(folder, manifest, setting, trust)
 
     def __repr__(self) -> str:
         return f"<Setting {self.label}: {self.replications} replications of {self.chains} chains>"
 
-    @cached_property
+    @property
     def scores(self) -> dict[int, dict[str, float]]:
         """The metrics of each finished replication."""
-        records = read_records(self._folder, SCORES, self.name)
-        return {unit.replication: metrics_of(record) for unit, record in records}
+        return self._read_scores[0]
+
+    @property
+    def task_warnings(self) -> dict[int, Counter[str]]:
+        """For each replication whose tasks raised warnings, how often they raised each."""
+        return self._read_scores[1]
+
+    @property
+    def machines(self) -> Counter[str]:
+        """In how many replications each machine had a part."""
+        return self._read_scores[2]
+
+    @property
+    def estimand_names(self) -> list[str]:
+        return [name for name, about in self._setting.metrics.items() if about["is_estimand"]]
+
+    @property
+    def data_identity(self) -> tuple[int, str]:
+        """The same for settings, of any study, whose replications have the same rows."""
+        return self.config["seed"], self._setting.data_digest
+
+    @property
+    def edited_code(self) -> list[str]:
+        """The user's classes and functions that have changed since they gave its results."""
+        return self._code.edited
 
     @property
     def warnings(self) -> list[str]:
-        """The advice for the median replication or, if that is fine, for any whose chains disagree."""
-        from sbart_dist.model.diagnostics import MEDIAN_RHAT_LIMIT, convergence_advice
+        """The advice for the median replication or, if that is fine, for those that are not."""
+        from sbart_dist.model.diagnostics import advice_after
+
+        def advice_on(row: np.ndarray) -> list[str]:
+            reason = "budget" if row[3] == 0 else "fixed"
+            return advice_after(reason, dict(zip(("median_rhat", "worst_rhat", "ess"), row, strict=False)))
 
         if not (self.chains and self.scores):
             return []
-        table = pd.DataFrame(self.scores.values())[["rhat_median", "rhat_worst", "ess_median"]]
-        advice = convergence_advice(*table.dropna().median())
-        if not advice and len(stuck := table[table.rhat_median > MEDIAN_RHAT_LIMIT]):
-            share = f"This concerns {len(stuck)} of the {len(table)} replications."
-            return [*convergence_advice(*stuck.median()), share]
+        table = pd.DataFrame(
+            self.scores.values(), columns=["rhat_median", "rhat_worst", "ess_median", "converged"]
+        )
+        judged = table.fillna({"converged": 1}).dropna()
+        advice = advice_on(judged.median().to_numpy())
+        if not advice and (failing := [row for row in judged.to_numpy() if advice_on(row)]):
+            worst = max(failing, key=lambda row: (len(advice_on(row)), *row[:2]))
+            share = f"This concerns {len(failing)} of the {len(table)} replications, and the figures are of the worst."
+            return [*advice_on(worst), share]
         return advice
 
     @cached_property
@@ -68,7 +104,17 @@ class SettingResults:
         """Its lazy datasets, by ArviZ's names. All of an unfinished chain is NaN."""
         from sbart_dist.store.lazy import open_groups
 
+        self._check_kept()
         return open_groups(self._folder, self._setting, self._finished)
+
+    def to_arviz(self, replication: int) -> "xr.Dataset":
+        """One replication's draws in memory, (chain, draw, ...), as ArviZ's functions take them."""
+        self._record(replication)
+        return self.draws.sel(replication=replication, drop=True).compute()
+
+    def schedule(self, replication: int) -> dict[str, int]:
+        """The `warmup`, `draws` and `thin` of its chains, which under `mcmc=auto` differ between replications."""
+        return self._record(replication).get("schedule", self.config.get("mcmc", {}))
 
     @property
     def draws(self) -> "xr.Dataset":
@@ -96,9 +142,13 @@ class SettingResults:
     def data(self, replication: int) -> "Dataset":
         """The replication's rows, grid and true density, made or read again."""
         from sbart_dist.targets.datasets import dataset_of
+        from sbart_dist.targets.digests import data_digest
 
-        self._check_targets("data")
-        return dataset_of(self._setting, replication, self._working_folder)
+        self._code.check("data")
+        data = dataset_of(self._setting, replication, self._code.folders[0])
+        if replication == 0 and self._setting.data_digest not in ("", data_digest(data)):
+            raise InputError(f"the data of {self.label} has changed since it was fitted")
+        return data
 
     def posterior(self, replication: int, draws: int | None = None) -> "Posterior":
         """From the replication's finished chains, in memory; thinned evenly to about `draws`, if given."""
@@ -127,8 +177,20 @@ class SettingResults:
         return self._lazily("mean_draws", X, {})
 
     @cached_property
+    def _read_scores(self) -> tuple[dict[int, dict[str, float]], dict[int, Counter[str]], Counter[str]]:
+        scores, warnings, machines = {}, {}, Counter[str]()
+        for unit, stored in read_records(self._folder, SCORES, self._setting.name):
+            record = without_stale_metrics(self._setting, stored)
+            scores[unit.replication] = metrics_of(record)
+            machines.update(record.get("machines", ()))
+            if raised := warnings_of(record):
+                warnings[unit.replication] = raised
+                scores[unit.replication][WARNINGS] = raised.total()
+        return scores, warnings, machines
+
+    @cached_property
     def _finished(self) -> list[Unit]:
-        units = recorded(self._folder, CHAINS if self.chains else SCORES, self.name)
+        units = recorded(self._folder, CHAINS if self.chains else SCORES, self._setting.name)
         # The driver may have extended the study since it was opened.
         return [
             u for u in units if u.replication < self.replications and (u.chain or 0) < max(self.chains, 1)
@@ -147,7 +209,7 @@ class SettingResults:
         return self.groups[name]
 
     def _record(self, replication: int) -> Record:
-        record = self._folder.read_json(record_name(SCORES, Unit(self.name, replication)))
+        record = self._folder.read_json(record_name(SCORES, Unit(self._setting.name, replication)))
         if record is None:
             raise InputError(f"{self.label} has no finished replication {replication}")
         return record
@@ -155,35 +217,13 @@ class SettingResults:
     def _check_sampler(self) -> None:
         if not self.chains:
             raise InputError(f"{self.label} is an estimator with no draws: use its predictions")
-        self._check_targets("model")
+        self._check_kept()
+        self._code.check("model")
 
-    def _check_targets(self, section: str) -> None:
-        """A store from elsewhere must not be able to call just any function."""
-        from hydra.utils import get_object
-
-        from sbart_dist.data.sources import Source
-        from sbart_dist.model.interface import Sampler
-        from sbart_dist.targets.importing import allow_imports_from
-
-        if self._trust:
-            return allow_imports_from(self._working_folder)
-        for target in _targets(self.config[section]):
-            try:
-                found = None if "${" in target else get_object(target)
-            except (ImportError, ValueError):
-                found = None
-            if not (isinstance(found, type) and issubclass(found, Source | Sampler)):
-                raise InputError(
-                    f"the store's {section} config calls {target}, which is not a source or a sampler "
-                    "that can be imported here. If you trust the store, open it with trust=True"
-                )
+    def _check_kept(self) -> None:
+        if not self._setting.keep_every:
+            raise draws_are_gone(self.label)
 
 
-def _targets(config: Any) -> Iterator[str]:
-    if isinstance(config, dict):
-        if "_target_" in config:
-            yield str(config["_target_"])
-        config = list(config.values())
-    if isinstance(config, list):
-        for item in config:
-            yield from _targets(item)
+def draws_are_gone(label: str) -> InputError:
+    return InputError(f"the draws and predictions of {label} are gone: it keeps only metrics (keep=metrics)")

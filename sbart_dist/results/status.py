@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from sbart_dist.results.remaining import remaining
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.lock import live_driver
-from sbart_dist.store.manifest import Manifest, Setting, Unit
-from sbart_dist.store.records import CHAINS, FAILURES, SCORES, Record, read_records, recorded
+from sbart_dist.store.manifest import Manifest, Unit
+from sbart_dist.store.records import FAILURES, Record, read_records
 
 
 @dataclass(frozen=True)
@@ -48,17 +49,3 @@ def read_status(folder: Folder) -> Status:
         label = setting.label(manifest.swept) or setting.name
         settings.append(SettingStatus(label, done, running, failed, len(left) - running - len(failed)))
     return Status(settings, driver)
-
-
-def remaining(folder: Folder, setting: Setting) -> list[Unit]:
-    """Chains with no record, and replications that have not been scored on all their chains."""
-    stored = set(recorded(folder, CHAINS, setting.name))
-    scores = read_records(folder, SCORES, setting.name)
-    scored = {unit for unit, record in scores if record["chains"] == setting.chains}
-    units = []
-    for replication in range(setting.replications):
-        whole = Unit(setting.name, replication)
-        chains = (whole._replace(chain=chain) for chain in range(setting.chains))
-        missing = [unit for unit in chains if unit not in stored]
-        units += [*missing, whole] if missing or whole not in scored else []
-    return units

@@ -1,7 +1,8 @@
 """A stored study, for analysis. Nothing is read until it is asked for, and draws stay lazy."""
 
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,29 +10,34 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist.errors import InputError
-from sbart_dist.results.setting import SettingResults
+from sbart_dist.results.columns import METRICS, WARNINGS
+from sbart_dist.results.setting import SettingResults, draws_are_gone
 from sbart_dist.results.status import Status, read_status
 from sbart_dist.store.folder import Folder, open_folder
-from sbart_dist.store.manifest import Manifest
+from sbart_dist.store.manifest import HISTORY, Manifest
 
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["SettingResults", "Study", "open_study"]
+__all__ = ["METRICS", "SettingResults", "Study", "open_study"]
 
-METRICS = (
-    *("tv", "hellinger", "log_density", "crps", "coverage_50", "coverage_90", "band_coverage"),
-    *("rhat_median", "rhat_worst", "ess_median", "rejected_mean", "fit_seconds", "score_seconds"),
-)
+Location = str | os.PathLike[str]
 
 
-def open_study(path: str | os.PathLike[str], trust: bool = False) -> "Study":
-    """Open the output of `sbart-dist run`, finished or not.
+def open_study(path: Location | Sequence[Location], *others: Location | bool, trust: bool = False) -> "Study":
+    """Open the output of `sbart-dist run`, finished or not. Several outputs open as one study.
 
     Rebuilding data or a posterior calls the `_target_` that the store names. Unless you `trust` the store,
     that must be the class of a data source or a sampler.
     """
-    return Study(open_folder(path), trust)
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    paths += [other for other in others if not isinstance(other, bool)]
+    studies = [Study(open_folder(one), trust or True in others) for one in paths]  # trust may come second
+    if len(studies) == 1:
+        return studies[0]
+    from sbart_dist.results.several import SeveralStudies
+
+    return SeveralStudies(studies)
 
 
 class Study:
@@ -49,6 +55,12 @@ class Study:
         return f"<Study {self.path}: {len(self.settings)} settings, swept over {self.swept}>"
 
     @cached_property
+    def metric_names(self) -> list[str]:
+        """The built-in metrics, and then the others that some replication has."""
+        found = (name for setting in self.settings for scores in setting.scores.values() for name in scores)
+        return list(dict.fromkeys([*METRICS, *dict.fromkeys(found)]))
+
+    @cached_property
     def metrics(self) -> pd.DataFrame:
         """A row for each setting and finished replication. A metric that does not apply is NaN."""
         rows = [
@@ -56,24 +68,44 @@ class Study:
             for setting in self.settings
             for replication, scores in setting.scores.items()
         ]
-        table = pd.DataFrame(rows, columns=["setting", *self.swept, "replication", *METRICS])
-        return table.astype({"replication": int} | dict.fromkeys(METRICS, float))
+        table = pd.DataFrame(rows, columns=["setting", *self.swept, "replication", *self.metric_names])
+        table = table.astype({"replication": int} | dict.fromkeys(self.metric_names, float))
+        return table.fillna({WARNINGS: 0}) if WARNINGS in table else table
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row for each setting: each metric's mean over replications, and its standard error, `..._se`."""
         names = pd.Index([setting.name for setting in self.settings], name="setting")
         table = pd.DataFrame([setting.values for setting in self.settings], index=names, columns=self.swept)
-        grouped = self.metrics.groupby("setting")[list(METRICS)]
-        table["replications"] = grouped.size().reindex(names, fill_value=0)
+        grouped = self.metrics.groupby("setting")[self.metric_names]
+        columns = {"replications": grouped.size().reindex(names, fill_value=0)}
         with np.errstate(invalid="ignore"):
             means, errors = grouped.mean(), grouped.sem()
-        for metric in METRICS:
-            table[metric], table[f"{metric}_se"] = means[metric], errors[metric]
-        table["tv_q25"], table["tv_q75"] = (
-            self.metrics.groupby("setting").tv.quantile(q) for q in (0.25, 0.75)
-        )
-        return table
+        for metric in self.metric_names:
+            columns[metric], columns[f"{metric}_se"] = means[metric], errors[metric]
+        columns |= {f"tv_q{q}": self.metrics.groupby("setting").tv.quantile(q / 100) for q in (25, 75)}
+        return pd.concat([table, pd.DataFrame(columns, index=names)], axis=1)
+
+    @cached_property
+    def estimands(self) -> pd.DataFrame:
+        """A row for each setting and estimand: how well it is estimated, with Monte Carlo errors in `..._se`."""
+        from sbart_dist.results.estimands import performance_table
+
+        return performance_table(self.settings, self.swept)
+
+    @cached_property
+    def scores(self) -> "xr.Dataset":
+        """The metrics, with the swept keys and `replication` as dimensions."""
+        from sbart_dist.results.cube import score_cube
+
+        return score_cube(self)
+
+    @cached_property
+    def draws(self) -> "xr.Dataset":
+        """All draws, lazily, with dimensions (*swept keys, replication, chain, draw, ...)."""
+        from sbart_dist.results.cube import draw_cube
+
+        return draw_cube(self)
 
     @cached_property
     def tree(self) -> "xr.DataTree":
@@ -82,11 +114,46 @@ class Study:
 
         from sbart_dist.store.schema import version_attributes
 
+        kept = [setting for setting in self.settings if setting._setting.keep_every]
+        if self.settings and not kept:
+            raise draws_are_gone(self.name)
         nodes = {"/": xr.Dataset(attrs=version_attributes() | {"swept": self.swept})}
-        for setting in self.settings:
+        for setting in kept:
             nodes[setting.name] = xr.Dataset(attrs={"swept": setting.label})
             nodes |= {f"{setting.name}/{name}": group for name, group in setting.groups.items()}
         return xr.DataTree.from_dict(nodes)
+
+    def map(self, function: Callable[..., Any], cluster: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """`function(fit, data)` of every finished replication, on the study's cluster or on this `cluster` config.
+
+        It gives a row for each, with the result in the column `value`, or a dict's entries in columns of their own.
+        """
+        from sbart_dist.study.execution.mapping import map_replications
+
+        return map_replications(self, function, cluster)
+
+    @property
+    def task_warnings(self) -> pd.DataFrame:
+        """A row for each setting and warning: its `count`, and in how many `replications` it arose."""
+        rows = []
+        for setting in self.settings:
+            raised = setting.task_warnings.values()
+            spread = Counter(text for counts in raised for text in counts)
+            rows += [
+                (setting.name, text, count, spread[text])
+                for text, count in sum(raised, Counter()).most_common()
+            ]
+        return pd.DataFrame(rows, columns=["setting", "warning", "count", "replications"])
+
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        """Each command that ran on it, with its folders, git commit, machine and library versions."""
+        return self.folder.read_json(HISTORY) or []
+
+    @property
+    def machines(self) -> Counter[str]:
+        """In how many replications each worker's machine had a part."""
+        return sum((setting.machines for setting in self.settings), Counter())
 
     @property
     def warnings(self) -> dict[str, list[str]]:

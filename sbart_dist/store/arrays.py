@@ -25,6 +25,7 @@ def shared_array(setting: Setting, name: str) -> ShardedArray:
         length=leading.get(schema.DRAW, leading.get(schema.ITERATION)),
         shape=setting.layout.shape(name),
         tile=tuple(variable.tile),
+        block=tuple(setting.block) if setting.block else None,
     )
 
 
@@ -49,11 +50,18 @@ def write_metadata(folder: Folder, manifest: Manifest, changed: Collection[str])
 def leading_sizes(setting: Setting, group: str) -> dict[str, int]:
     if group == schema.PREDICTIONS:
         return {schema.REPLICATION: setting.replications}
-    mcmc = setting.config["mcmc"]
     owners = {schema.REPLICATION: setting.replications, schema.CHAIN: setting.chains}
     if group == schema.POSTERIOR:
-        return owners | {schema.DRAW: mcmc["draws"]}
-    return owners | {schema.ITERATION: mcmc["warmup"] + mcmc["draws"] * mcmc["thin"]}
+        return owners | {schema.DRAW: len(setting.kept_draws)}
+    return owners | {schema.ITERATION: setting.iterations}
+
+
+def leading_coordinates(setting: Setting, group: str) -> dict[str, np.ndarray]:
+    """Thinned draws keep the numbers that they had."""
+    return {
+        dim: np.array(setting.kept_draws) if dim == schema.DRAW else np.arange(size)
+        for dim, size in leading_sizes(setting, group).items()
+    }
 
 
 def _describe(setting: Setting, swept: list[str]) -> tuple[dict[str, dict[str, Any]], dict[str, bytes]]:
@@ -61,7 +69,7 @@ def _describe(setting: Setting, swept: list[str]) -> tuple[dict[str, dict[str, A
     attributes = {"config": json.dumps(setting.config), "swept": setting.label(swept)}
     nodes = {setting.name: _group(schema.version_attributes() | attributes)}
     coordinates: dict[str, np.ndarray] = {}
-    for name, variable in setting.layout.variables.items():
+    for name, variable in setting.layout.variables.items() if setting.keep_every else ():
         group = name.split("/")[0]
         leading = leading_sizes(setting, group)
         owners = tuple(size for dim, size in leading.items() if dim in (schema.REPLICATION, schema.CHAIN))
@@ -71,7 +79,7 @@ def _describe(setting: Setting, swept: list[str]) -> tuple[dict[str, dict[str, A
         )
         if parent not in nodes:
             nodes[parent] = _group({})
-            coordinates |= {f"{parent}/{dim}": np.arange(size) for dim, size in leading.items()}
+            coordinates |= {f"{parent}/{dim}": at for dim, at in leading_coordinates(setting, group).items()}
         for dim in setting.layout.labels.keys() & variable.dims:
             coordinates[f"{parent}/{dim}"] = schema.label_array(setting.layout.labels[dim])
 

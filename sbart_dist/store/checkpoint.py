@@ -1,6 +1,7 @@
 """The draws of an unfinished chain, and the state to go on from."""
 
 import io
+import math
 import zipfile
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -22,30 +23,34 @@ class Checkpoint:
     but runs on cannot spoil the parts of its successor.
     """
 
-    def __init__(self, folder: Folder, unit: Unit) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, unit: Unit, start: int = 0, version: str = __version__) -> None:
+        """A chain that is being lengthened starts at its old end. `version` names the sampler's code."""
+        self._folder, self._version = folder, version
         self._place = f"{CHECKPOINTS}/{unit.place}"
-        self._boundaries = [0]
+        self._boundaries = [start]
         self._held: list[Mapping[str, np.ndarray]] = []
         self.held_bytes = 0
         self.seconds = 0.0  # spent sampling, by this worker and those before it
+        self.cpu_seconds = 0.0
 
     @property
     def iteration(self) -> int:
         """How far the saved parts go."""
         return self._boundaries[-1]
 
-    def load(self) -> dict[str, np.ndarray] | None:
-        """The last saved state, if there is one that this version of the sampler can go on from."""
+    def load(self, end: float = math.inf) -> dict[str, np.ndarray] | None:
+        """The last saved state, if there is one that this version of the sampler can go on from to `end`."""
         content = self._folder.read(f"{self._place}/state.npz")
         if not content:
             return None
         with np.load(io.BytesIO(content)) as saved:
             parts = set(self._folder.names(self._place))
             boundaries = saved["boundaries"].tolist()
-            if saved["version"] != __version__ or not parts.issuperset(_part_names(boundaries)):
+            is_ours = saved["version"] == self._version and boundaries[0] == self._boundaries[0]
+            if not (is_ours and boundaries[-1] <= end and parts.issuperset(_part_names(boundaries))):
                 return None
             self._boundaries, self.seconds = boundaries, float(saved["seconds"])
+            self.cpu_seconds = float(saved["cpu_seconds"])
             return {name.removeprefix("state/"): saved[name] for name in saved if name.startswith("state/")}
 
     def hold(self, block: Mapping[str, np.ndarray]) -> None:
@@ -55,7 +60,8 @@ class Checkpoint:
     def save(self, iteration: int, state: Mapping[str, np.ndarray]) -> None:
         boundaries = [*self._boundaries, iteration]
         part = ((name, np.concatenate([block[name] for block in self._held])) for name in self._held[0])
-        header = {"boundaries": boundaries, "seconds": self.seconds, "version": __version__}
+        header = {"boundaries": boundaries, "seconds": self.seconds, "version": self._version}
+        header["cpu_seconds"] = self.cpu_seconds
         with self._folder.writing(durable=True) as create:
             with create(f"{self._place}/{_part_names(boundaries)[-1]}") as file:
                 _write_arrays(file, part)
@@ -73,8 +79,19 @@ class Checkpoint:
             yield block[name]
 
     def discard(self) -> None:
-        if self.iteration or self._folder.is_local:
+        if len(self._boundaries) > 1 or self._folder.is_local:
             self._folder.remove(self._place)
+
+
+def encode_state(state: Mapping[str, np.ndarray]) -> bytes:
+    file = io.BytesIO()
+    _write_arrays(file, ((name, np.asarray(value)) for name, value in state.items()))
+    return file.getvalue()
+
+
+def decode_state(content: bytes) -> dict[str, np.ndarray]:
+    with np.load(io.BytesIO(content)) as saved:
+        return dict(saved)
 
 
 def _part_names(boundaries: list[int]) -> list[str]:

@@ -1,5 +1,6 @@
 """The record of what a study's folder holds. Only the driver writes it."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -10,6 +11,7 @@ from sbart_dist.store.layout import Layout
 from sbart_dist.store.schema import check_version, version_attributes
 
 MANIFEST = "study.json"
+HISTORY = "history.json"
 
 
 @dataclass
@@ -23,6 +25,36 @@ class Setting:
     chains: int  # 0 for an estimator, which has none
     data_digest: str = ""  # of the first replication's data, to notice a changed file
     layout: Layout = field(default_factory=Layout)
+    # Format 1 lacks the fields below, and these defaults describe its settings.
+    block: list[int] | None = None  # the replications and chains that share a shard; None for one chain
+    keep_every: int = 1  # of the draws, once they are scored; 0 keeps none
+    earlier_draws: list[int] = field(default_factory=list)  # mcmc.draws before each lengthening
+    budget: int | None = None  # under mcmc=auto, the most iterations of a chain
+    implied: dict[str, Any] | None = (
+        None  # the model's defaults, when it began, for keys that its config lacks
+    )
+    links: dict[str, str] = field(default_factory=dict)  # the keys that were interpolations, as written
+    code: dict[str, str] = field(default_factory=dict)  # the fingerprint of each of the user's targets
+    metrics: dict[str, dict[str, Any]] = field(default_factory=dict)  # the user's: config, code and version
+
+    @property
+    def draws(self) -> int:
+        """Of each chain, before any thinning of the store."""
+        return self.config["mcmc"]["draws"] if self.chains else 0
+
+    @property
+    def kept_draws(self) -> range:
+        return range(0, self.draws, self.keep_every) if self.keep_every else range(0)
+
+    @property
+    def iterations(self) -> int:
+        """The most that a chain runs."""
+        mcmc = self.config["mcmc"]
+        return self.budget or mcmc["warmup"] + mcmc["draws"] * mcmc["thin"]
+
+    def draws_behind(self, record: dict[str, Any]) -> int:
+        """The length of the chains that a record describes. In format 1 it is the setting's first."""
+        return record.get("draws", [*self.earlier_draws, self.draws][0])
 
     def value(self, key: str, default: Any = None) -> Any:
         """What a key such as "data.p" or "model" is set to, if this setting has such a key."""
@@ -76,6 +108,9 @@ class Manifest:
     working_folder: str  # where the driver last ran: relative paths in the configs start there
     tracking: dict[str, Any]
     experiment: str | None = None  # the option chosen in the `experiment` group
+    options: dict[str, Any] = field(default_factory=dict)  # of the last command: its cluster, mcmc and so on
+    config_dir: str | None = None
+    location: str | None = None  # of the folder when the driver last ran, to notice a move
 
     @classmethod
     def read(cls, folder: Folder) -> Self:
@@ -92,6 +127,19 @@ class Manifest:
             for setting in record["settings"]
         ]
         return cls(**fields)
+
+    def current_folders(self, folder: Folder) -> tuple[str, str | None]:
+        """The working folder and the config folder, wherever they went if the project has been moved."""
+        then = now = self.working_folder
+        if not os.path.isdir(then):
+            now = os.getcwd()
+            if self.location and folder.is_local and self.location.startswith(f"{then}/"):
+                inside = self.location.removeprefix(then)
+                now = folder.location.removesuffix(inside) if folder.location.endswith(inside) else now
+        configs = self.config_dir
+        if configs and f"{configs}/".startswith(f"{then}/"):
+            configs = now + configs.removeprefix(then)
+        return now, configs if configs and os.path.isdir(configs) else None
 
     def write(self, folder: Folder) -> None:
         settings = [vars(setting) | {"layout": setting.layout.to_json()} for setting in self.settings]

@@ -1,6 +1,8 @@
 """What a study's units leave in its folder. A unit's record is written last, and alone proves it whole."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from sbart_dist.store import schema
 from sbart_dist.store.arrays import shared_array
+from sbart_dist.store.chains.files import ChainFiles, Extent, chain_files, write_pack
 from sbart_dist.store.folder import Folder, encode_json, parse_json
 from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
@@ -15,6 +18,7 @@ from sbart_dist.store.manifest import Setting, Unit
 CHAINS = "chains"
 SCORES = "scores"
 FAILURES = "failures"
+CLIMBS = "climbs"  # how long the chains of a replication are to be, under mcmc=auto
 
 Record = dict[str, Any]
 
@@ -49,7 +53,34 @@ def read_records(folder: Folder, kind: str, setting: str) -> Iterator[tuple[Unit
 
 
 def metrics_of(record: Record) -> dict[str, float]:
-    return {name: float(value) for name, value in record["metrics"].items()}
+    """The built-in metrics of a replication's record, then the user's own."""
+    parts = [record["metrics"], *(own["values"] for own in record.get("own", {}).values())]
+    return {name: float(value) for part in parts for name, value in part.items()}
+
+
+def warnings_of(record: Record) -> Counter[str]:
+    """How often each warning arose in a replication's tasks."""
+    raised = (part["warnings"] for part in [record, *record.get("own", {}).values()] if part.get("warnings"))
+    return sum(map(Counter, raised), Counter())
+
+
+def is_scored(setting: Setting, record: Record | None) -> bool:
+    """Whether a replication's record is of all its chains, at their full length."""
+    return record is not None and (record["chains"], setting.draws_behind(record)) == (
+        setting.chains,
+        setting.draws,
+    )
+
+
+def lacking_metrics(setting: Setting, record: Record) -> list[str]:
+    held = {name: own["version"] for name, own in record.get("own", {}).items()}
+    return [name for name, metric in setting.metrics.items() if held.get(name) != metric["version"]]
+
+
+def without_stale_metrics(setting: Setting, record: Record) -> Record:
+    """A metric that was removed or changed stays in a record until that is next written."""
+    wanted = setting.metrics.keys() - lacking_metrics(setting, record)
+    return record | {"own": {name: record["own"][name] for name in setting.metrics if name in wanted}}
 
 
 def publish(
@@ -60,15 +91,25 @@ def publish(
     blocks: Callable[[str], Iterable[np.ndarray]],
     record: Record,
     durable: bool = False,
+    state: bytes | None = None,
 ) -> None:
     """Store a unit's arrays, which `blocks` yields piece by piece for each variable, and then its record."""
-    owner = (unit.replication,) if unit.chain is None else (unit.replication, unit.chain)
     with folder.writing(durable) as create:
-        for name in layout.variables:
-            index = setting.layout.index_of(layout, name)
-            shared_array(setting, name).write(create, owner, partial(blocks, name), index)
+        if unit.chain is not None:
+            extent = Extent(record.get("draws", setting.draws), 1, setting.iterations)
+            write_pack(create, setting, unit, extent, layout, blocks, state)
+        elif setting.keep_every:
+            for name in layout.variables:
+                index = setting.layout.index_of(layout, name)
+                shared_array(setting, name).write(create, (unit.replication,), partial(blocks, name), index)
         with create(record_name(SCORES if unit.chain is None else CHAINS, unit)) as file:
             file.write(encode_json(record | schema.version_attributes()))
+
+
+def stored_density(folder: Folder, setting: Setting, replication: int, shape: tuple[int, int]) -> np.ndarray:
+    """What an estimator predicted for the held-out rows, on the data's grid."""
+    array = shared_array(setting, f"{schema.PREDICTIONS}/density")
+    return array.read(folder, (replication,), np.zeros(1, int), tuple(map(slice, shape)))[0]
 
 
 class StoredChain:
@@ -80,25 +121,55 @@ class StoredChain:
         record = folder.read_json(record_name(CHAINS, unit))
         if record is None:
             raise DamagedChainError(unit)
+        self.record: Record = record
         self.context: Mapping[str, Any] = record["context"]
         self.seconds: float = record["seconds"]
-        self._layout = Layout.from_json(record["layout"])
+        self.layout = Layout.from_json(record["layout"])
+        with self._files() as files:
+            self.extent = files.extent._replace(draws=setting.draws_behind(record))
+        self.schedule: dict[str, int] = record.get("schedule") or setting.config["mcmc"] | {
+            "draws": self.extent.draws
+        }
+
+    @property
+    def iterations(self) -> int:
+        return self.schedule["warmup"] + self.schedule["draws"] * self.schedule["thin"]
 
     def draws(self, which: np.ndarray) -> dict[str, np.ndarray]:
+        """The draws of those numbers, from among `extent.numbers`."""
         prefix = f"{schema.POSTERIOR}/"
-        names = (name for name in self._layout.variables if name.startswith(prefix))
-        return {name.removeprefix(prefix): self._read(name, which) for name in names}
+        names = (name for name in self.layout.variables if name.startswith(prefix))
+        with self._files() as files:
+            return {name.removeprefix(prefix): self._read(files, name, which) for name in names}
 
     def statistic(self, name: str, iterations: int) -> np.ndarray | None:
-        key = f"{schema.SAMPLE_STATS}/{name}"
-        return self._read(key, np.arange(iterations)) if key in self._layout.variables else None
+        if (key := f"{schema.SAMPLE_STATS}/{name}") not in self.layout.variables:
+            return None
+        with self._files() as files:
+            return self._read(files, key, np.arange(iterations))
 
-    def _read(self, name: str, which: np.ndarray) -> np.ndarray:
-        assert self.unit.chain is not None
-        owner = (self.unit.replication, self.unit.chain)
-        index = self._setting.layout.index_of(self._layout, name)
+    def blocks(self, name: str, which: np.ndarray) -> Iterator[np.ndarray]:
+        """A variable's values a chunk at a time: the draws of those numbers, or all iterations."""
+        is_draw = name.startswith(schema.POSTERIOR)
+        numbers = which if is_draw else np.arange(self.iterations)
+        with self._files() as files:
+            step = files.extent.array(self._setting, name).chunk_length
+            for start in range(0, len(numbers), step):
+                yield self._read(files, name, numbers[start : start + step])
+
+    def state(self) -> bytes | None:
+        """Its final state, while it has a pack: the driver gives it one before it is lengthened."""
+        with self._files() as files:
+            return files.state() if files.extent.draws == self.extent.draws else None
+
+    @contextmanager
+    def _files(self) -> Iterator[ChainFiles]:
         try:
-            values = shared_array(self._setting, name).read(self._folder, owner, which, index)
+            with chain_files(self._folder, self._setting, self.unit) as files:
+                yield files
         except (FileNotFoundError, RuntimeError, ValueError) as error:
             raise DamagedChainError(self.unit) from error
-        return np.ascontiguousarray(values, dtype=self._layout.variables[name].dtype)
+
+    def _read(self, files: ChainFiles, name: str, which: np.ndarray) -> np.ndarray:
+        values = files.read(name, which, self._setting.layout.index_of(self.layout, name))
+        return np.ascontiguousarray(values, dtype=self.layout.variables[name].dtype)

@@ -1,27 +1,32 @@
 """One chain's part of a Zarr 3 array, written and read as a stream.
 
-A chain owns one shard of each array, so no file has two writers. The zarr library assembles a shard in memory
-and takes milliseconds over each; here memory stays at one chunk, and a small shard takes a tenth as long.
+A shard holds one chain or a block of them. The zarr library assembles a shard in memory, compresses it afresh
+and takes milliseconds over each; here memory stays at one chunk, and chunks move between shards as they are.
 Any Zarr reader opens the result.
 """
 
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import IO, Any
+from functools import cached_property
+from typing import IO, Any, Protocol
 
 import numpy as np
 from numcodecs import Zstd
 
-from sbart_dist.store.folder import Create, Folder
+from sbart_dist.store.folder import Create
 
 _CHUNK_BYTES = 2**20
 _LEVEL = 1
 _ZSTD = Zstd(level=_LEVEL, checksum=True)
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_ABSENT = 2**64 - 1  # in a shard's index
+
+
+class Readable(Protocol):
+    def open(self, name: str) -> IO[bytes]: ...
 
 
 @dataclass(frozen=True)
@@ -33,21 +38,22 @@ class ShardedArray:
     length: int | None  # draws or iterations; None if it has no such axis, and a block is then (1, *shape)
     shape: tuple[int, ...]
     tile: tuple[int, ...]
+    block: tuple[int, ...] | None = None  # the owners that share a shard, along each axis; None for one
 
-    @property
+    @cached_property
     def missing(self) -> Any:
         """What an unwritten entry reads as."""
         if self.dtype.kind == "f":
             return np.nan
         return np.iinfo(self.dtype).min if self.dtype.kind == "i" else np.iinfo(self.dtype).max
 
-    @property
+    @cached_property
     def chunk_length(self) -> int:
         length = self.length or 1
         n_chunks = math.ceil(length * math.prod(self.tile) * self.dtype.itemsize / _CHUNK_BYTES)
         return math.ceil(length / n_chunks)
 
-    @property
+    @cached_property
     def n_chunks(self) -> int:
         return math.ceil((self.length or 1) / self.chunk_length)
 
@@ -66,7 +72,7 @@ class ShardedArray:
         return array_metadata(
             dims,
             shape=extent(owners, self.length or 1, self.shape),
-            file_shape=extent(one, self.n_chunks * self.chunk_length, self.tile),
+            file_shape=extent(self.block or one, self.n_chunks * self.chunk_length, self.tile),
             data_type=self.dtype.name,
             fill_value="NaN" if is_real else self.missing,
             codec={"name": "sharding_indexed", "configuration": sharding},
@@ -81,42 +87,83 @@ class ShardedArray:
         index: tuple[Any, ...],
     ) -> None:
         """Write consecutive blocks of draws, each at `index` of the axes after the draw."""
+        assert self.block is None, "a shared shard is assembled from its owners' own"
         for name, window in self._files(owner):
+            chunks = (np.ascontiguousarray(chunk[:, *window]) for chunk in self._chunks(blocks(), index))
             with create(name) as file:
-                sizes = [
-                    file.write(_ZSTD.encode(np.ascontiguousarray(chunk[:, *window])))
-                    for chunk in self._chunks(blocks(), index)
-                ]
-                offsets = [0, *itertools.accumulate(sizes[:-1])]
-                file.write(np.array([offsets, sizes], dtype="<u8").T.tobytes())
+                self.assemble(file, {0: map(_ZSTD.encode, chunks)})
 
     def read(
         self,
-        folder: Folder,
+        folder: Readable,
         owner: tuple[int, ...],
         draws: np.ndarray,
         index: tuple[Any, ...],
         may_lack_tiles: bool = False,
     ) -> np.ndarray:
-        """The given draws, at `index` of the axes after the draw."""
+        """The given draws, at `index` of the axes after the draw. Only tiles after the first may be lacking."""
         result = self._blank(len(draws))
-        for name, window in self._files(owner):
+        for number, (name, window) in enumerate(self._files(owner)):
             if self._reaches(index, window):
-                absent = [FileNotFoundError] if may_lack_tiles else []
-                with suppress(*absent), folder.open(name) as file:
-                    self._read_shard(file, draws, result[:, *window])
+                try:
+                    with folder.open(name) as file:
+                        self._read_shard(file, self.slot(owner), draws, result[:, *window])
+                except FileNotFoundError:
+                    if not (may_lack_tiles and number):
+                        raise
         return result[:, *index]
 
-    def _read_shard(self, file: IO[bytes], draws: np.ndarray, into: np.ndarray) -> None:
-        file.seek(max(file.seek(0, os.SEEK_END) - 16 * self.n_chunks, 0))
-        table = np.frombuffer(file.read(), dtype="<u8").reshape(self.n_chunks, 2).tolist()
+    def file_names(self, owner: tuple[int, ...]) -> list[str]:
+        return [name for name, _ in self._files(owner)]
+
+    def slot(self, owner: tuple[int, ...]) -> int:
+        """The owner's place among those of its shard."""
+        slot = 0
+        for at, size in zip(owner, self.block or (), strict=False):
+            slot = slot * size + at % size
+        return slot
+
+    def filled_slots(self, file: IO[bytes]) -> list[int]:
+        return np.flatnonzero(self._index(file)[:, 0, 0] != _ABSENT).tolist()
+
+    def compressed(self, file: IO[bytes], slot: int) -> Iterator[bytes]:
+        """One owner's chunks, as they are stored."""
+        for offset, size in self._index(file)[slot].tolist():
+            if offset != _ABSENT:
+                file.seek(offset)
+                yield file.read(size)
+
+    def assemble(self, file: IO[bytes], chunks: Mapping[int, Iterable[bytes]]) -> None:
+        """Write a shard from the compressed chunks of each slot."""
+        table, offset = np.full((math.prod(self.block or ()), self.n_chunks, 2), _ABSENT, "<u8"), 0
+        for slot in sorted(chunks):
+            for number, chunk in enumerate(chunks[slot]):
+                table[slot, number] = offset, file.write(chunk)
+                offset += len(chunk)
+        file.write(table.tobytes())
+
+    def _index(self, file: IO[bytes]) -> np.ndarray:
+        """The offset and size of each chunk: (slots, chunks, 2)."""
+        slots = math.prod(self.block or ())
+        end = max(file.seek(0, os.SEEK_END) - 16 * slots * self.n_chunks, 0)
+        file.seek(end)
+        table = np.frombuffer(file.read(), dtype="<u8").reshape(slots, self.n_chunks, 2)
+        if ((table > end) & (table != _ABSENT)).any():
+            raise ValueError("the shard's index is damaged")
+        return table
+
+    def _read_shard(self, file: IO[bytes], slot: int, draws: np.ndarray, into: np.ndarray) -> None:
+        table = self._index(file)[slot].tolist()
+        if table[0][0] == _ABSENT:
+            raise FileNotFoundError(f"a shard of {self.name} lacks this chain")
         chunk_of, row_of = np.divmod(draws, self.chunk_length)
         for number in set(chunk_of.tolist()):
             offset, size = table[number]
-            file.seek(offset)
-            chunk = np.frombuffer(_ZSTD.decode(file.read(size)), self.dtype).reshape(-1, *self.tile)
-            wanted = chunk_of == number
-            into[wanted] = chunk[row_of[wanted]]
+            if offset != _ABSENT:  # a chain may stop short of its budget of iterations
+                file.seek(offset)
+                chunk = np.frombuffer(_ZSTD.decode(file.read(size)), self.dtype).reshape(-1, *self.tile)
+                wanted = chunk_of == number
+                into[wanted] = chunk[row_of[wanted]]
 
     def _chunks(self, blocks: Iterable[np.ndarray], index: tuple[Any, ...]) -> Iterator[np.ndarray]:
         length = self.chunk_length
@@ -142,6 +189,8 @@ class ShardedArray:
 
     def _files(self, owner: tuple[int, ...]) -> Iterator[tuple[str, tuple[slice, ...]]]:
         """One file, unless the array has grown past its tile."""
+        if self.block:
+            owner = tuple(at // size for at, size in zip(owner, self.block, strict=True))
         for place in itertools.product(*map(range, self._tile_counts())):
             key = ".".join(map(str, ["c", *owner, *([0] if self.length else []), *place]))
             window = tuple(

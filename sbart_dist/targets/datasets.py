@@ -12,6 +12,7 @@ from sbart_dist.data.sources import Dataset, Source
 from sbart_dist.errors import InputError
 from sbart_dist.store.manifest import Setting
 from sbart_dist.targets.importing import build_target
+from sbart_dist.targets.reloading import clear_on_reload
 
 _CHANGING_FOLDER = threading.RLock()
 
@@ -29,15 +30,23 @@ def dataset_of(setting: Setting, replication: int, working_folder: str) -> Datas
     return _dataset(config, replication, setting.config["seed"], working_folder, setting.data_digest)
 
 
+def source_of(setting: Setting, working_folder: str) -> Source:
+    with _within(working_folder):
+        return _source(json.dumps(setting.config["data"]), working_folder, setting.data_digest)
+
+
 @lru_cache(maxsize=2)
 def _dataset(config: str, replication: int, seed: int, working_folder: str, _digest: str) -> Dataset:
     with _within(working_folder):
         return _source(config, working_folder, _digest).load(replication, seed)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _source(config: str, _working_folder: str, _digest: str) -> Source:
     return build_source(json.loads(config))
+
+
+clear_on_reload(_dataset.cache_clear, _source.cache_clear)
 
 
 @contextlib.contextmanager

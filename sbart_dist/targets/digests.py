@@ -36,6 +36,9 @@ def data_digest(dataset: Dataset) -> str:
                 np.column_stack([numbers.to_numpy(float, na_value=np.nan), y]).astype("f4").tobytes()
             )
         hashed.update(pd.util.hash_array(others.astype(object)).tobytes())
+    if dataset.y_upper is not None:
+        with np.errstate(over="ignore"):
+            hashed.update(np.asarray(dataset.y_upper).astype("f4").tobytes())
     return hashed.hexdigest()[:16]
 
 

@@ -7,8 +7,11 @@ from typing import Any
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Estimator, Sampler, Schedule
-from sbart_dist.store.manifest import Setting
+from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.targets.defaults import BEFORE_THEY_WERE_ARGUMENTS, merged, released_defaults
+from sbart_dist.targets.digests import seed_of
 from sbart_dist.targets.importing import build_target
+from sbart_dist.targets.reloading import clear_on_reload
 
 
 def build_method(config: Mapping[str, Any]) -> Sampler | Estimator:
@@ -23,7 +26,23 @@ def build_method(config: Mapping[str, Any]) -> Sampler | Estimator:
 
 def sampler_of(setting: Setting) -> Sampler:
     """A sampler holds no state, so a process builds each one once."""
-    return _sampler(json.dumps(setting.config["model"]))
+    return _sampler(json.dumps(model_of(setting)))
+
+
+def estimator_of(setting: Setting, replication: int) -> Estimator:
+    """A new one, seeded."""
+    estimator = build_method(model_of(setting))
+    assert isinstance(estimator, Estimator)
+    if hasattr(estimator, "random_state"):
+        estimator.random_state = seed_of(setting, Unit(setting.name, replication))
+    return estimator
+
+
+def model_of(setting: Setting) -> dict[str, Any]:
+    """Its model's config, with the defaults that it began with for the keys that this leaves out."""
+    config = setting.config["model"]
+    implied = released_defaults().implied(config) if setting.implied is None else setting.implied
+    return merged(BEFORE_THEY_WERE_ARGUMENTS.get(config.get("_target_"), {}), merged(implied, config))
 
 
 def schedule_of(setting: Setting) -> Schedule:
@@ -35,3 +54,6 @@ def _sampler(config: str) -> Sampler:
     method = build_method(json.loads(config))
     assert isinstance(method, Sampler)
     return method
+
+
+clear_on_reload(_sampler.cache_clear)

@@ -86,6 +86,10 @@ def wait_until(condition, seconds=180):
     return result
 
 
+def chain_files(output="out"):
+    return {path: path.stat().st_mtime_ns for path in Path(output).glob("chains/*/*.json")}
+
+
 def as_run_directly(setting, replication, chain):
     record = json.loads(Path(f"out/chains/{setting.name}/{replication}.{chain}.json").read_text())
     data, sampler, schedule = setting.data(replication), sampler_of(setting), schedule_of(setting)

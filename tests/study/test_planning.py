@@ -107,7 +107,7 @@ def test_the_users_configs_come_before_ours(tmp_path):
         ("+replicates=5", "replicates is not a key"),
         ("model.n_trees=20,0", "n_trees=0"),
         ("model.link=probt", "'probt'"),
-        ("model=papre", "Choose from: default"),
+        ("model=papre", "default, dp_mixture"),
         ("model._target_=nowhere.Model", "cannot build model._target_=nowhere.Model"),
         ("model.lower=inf", "model.lower=inf"),
         ("data.n=abc", "data.n must be a whole number"),
@@ -119,6 +119,14 @@ def test_the_users_configs_come_before_ours(tmp_path):
         ("cluster.workers=0", "cluster.workers=0"),
         ("seed=range(1000000000000)", "more than 10,000"),
         ("seed=interval(0,1)", "must list its values"),
+        ("keep=some", "keep='some'"),
+        ("mcmc.warmup=-1", "mcmc.warmup=-1"),
+        ("until.se.tvv=0.1", "there is no such metric"),
+        ("metrics.m._target_=nowhere.f", "cannot import metrics.m._target_=nowhere.f"),
+        ("metrics.m._target_=os.getcwd", "cannot be called with (fit, data)"),
+        ("metrics.tv._target_=operator.add", "the name tv clashes"),
+        ("estimands.q={kind:quantile,x:{x1:0.5}}", "estimands.q: kind=quantile needs a level"),
+        ("estimands.q={kind:mean,x:{age:3}}", "age is not among the predictors"),
         ("data.p", "write KEY=VALUE"),
         ("data.p=(5", "cannot read the override"),
         ("output=s3://key:hunter2@bucket/study", "put credentials in the environment"),
@@ -129,6 +137,11 @@ def test_bad_input_is_refused_before_any_work(override, message, capsys, tmp_pat
     error = capsys.readouterr().err
     assert message in error and "hunter2" not in error
     assert not list(tmp_path.iterdir())
+
+
+def test_a_key_that_is_given_twice_is_pointed_out():
+    (note,) = make_plan(["data.p=5", "data.p=20", "seed=1", "seed=1"]).notes
+    assert "only data.p=20 counts" in note and "data.p=5,20" in note
 
 
 def test_a_dry_run_prints_the_config_and_the_grid(capsys, tmp_path):

@@ -7,14 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from study_helpers import HERE, as_run_directly, assert_same_results, mlflow_runs
+from study_helpers import HERE, as_run_directly, assert_same_results, chain_files, mlflow_runs
 
 from sbart_dist import InputError, open_study
 from sbart_dist.cli import main
-
-
-def chain_files(output="out"):
-    return {path: path.stat().st_mtime_ns for path in Path(output).glob("chains/*/*.json")}
+from sbart_dist.store.records import DamagedChainError
 
 
 @pytest.fixture
@@ -50,7 +47,6 @@ def test_sbart_from_the_command_line_to_mlflow(run, database, capsys):
     X, grid = setting.data(1).X_test, np.linspace(0, 3, 5)
     expected = sampler.posterior(chain.context, block.draws).density_draws(X, grid)
     np.testing.assert_array_equal(setting.density_draws(X, grid)[1, 1], expected)
-    assert len(block.draws) + len(block.stats) <= 22  # with its records, a chain then has under 25 files
 
     client, runs = mlflow_runs(database)
     assert len(runs) == 7 and {run.info.status for run in runs.values()} == {"FINISHED"}
@@ -113,7 +109,7 @@ def test_models_see_the_same_data_and_chains_differ(run):
 @pytest.mark.parametrize(
     ("first", "second", "message"),
     [
-        ([], ["mcmc.draws=30"], "mcmc.draws=20, but this command has mcmc.draws=30"),
+        ([], ["mcmc.draws=15"], "mcmc.draws=20, but this command has mcmc.draws=15"),
         ([], ["data=dunson"], "data=linear, but this command has data=dunson"),
         (["data.p=2,3"], ["data.p=4", "seed=1"], "seed=0, but this command has seed=1"),
         (["model=toy,normal"], ["model=toy,normal", "model.spread=2"], "model.spread=1.0, but"),
@@ -122,8 +118,8 @@ def test_models_see_the_same_data_and_chains_differ(run):
 def test_a_conflicting_config_is_refused(run, capsys, first, second, message):
     assert run(*first) == 0
     manifest = Path("out/study.json").read_bytes()
-    assert run(*second) == 2
-    assert message in capsys.readouterr().err
+    assert run(*second) == 2 and run(*second, "--dry-run") == 2
+    assert capsys.readouterr().err.count(message) == 2
     assert Path("out/study.json").read_bytes() == manifest
 
 
@@ -183,9 +179,11 @@ def test_a_chain_with_no_record_is_not_data(run):
 def test_a_chain_that_a_power_cut_emptied_is_run_again(run, capsys):
     assert run() == 0 and run("output=whole") == 0
     Path("out/scores/default/0.json").write_bytes(b"")
-    Path("out/draws.zarr/default/posterior/count/c.0.1.0.0").write_bytes(b"")
+    Path("out/draws.zarr/default/posterior/count/c.0.0.0.0").write_bytes(b"")
+    with pytest.raises(DamagedChainError):
+        open_study("out").select()["count"].compute()
     assert run() == 1
-    assert "replication 0, chain 1 cannot be read" in capsys.readouterr().out
+    assert "replication 0, chain 0 cannot be read" in capsys.readouterr().out
     assert run() == 0
     assert_same_results("out", "whole")
 

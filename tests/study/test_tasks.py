@@ -15,7 +15,8 @@ from sbart_dist import __version__
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.manifest import Unit
 from sbart_dist.store.records import StoredChain
-from sbart_dist.study.execution import tasks, workers
+from sbart_dist.study.execution import sampling, tasks, workers
+from sbart_dist.study.execution.attempts import Interrupted
 from sbart_dist.study.planning.extend import extend
 from sbart_dist.study.planning.plan import make_plan
 
@@ -36,7 +37,7 @@ def first_chain(tmp_path):
 
 
 def test_a_chains_memory_does_not_grow_with_its_draws(first_chain, monkeypatch):
-    monkeypatch.setattr(tasks, "_MOST_HELD_BYTES", 2**20)
+    monkeypatch.setattr(sampling, "_MOST_HELD_BYTES", 2**20)
     peaks = []
     for draws in (1000, 5000):  # 4 and 20 MB
         arguments = first_chain(str(draws), "model.ballast=2000", f"mcmc.draws={draws}")
@@ -54,10 +55,10 @@ def test_a_retiring_worker_saves_its_chain_for_the_next(first_chain, monkeypatch
     assert tasks.run_chain(*whole) is None
     state, ignore = SimpleNamespace(tasks={}), lambda *_: None
     worker = SimpleNamespace(status=Status.closing, state=state, get_current_task=ignore, log_event=ignore)
-    monkeypatch.setattr(workers, "get_worker", lambda: worker)
+    monkeypatch.setattr("distributed.get_worker", lambda: worker)
 
     outcomes = [tasks.run_chain(*interrupted) for _ in range(4)]  # each gets through one block of 64
-    assert [type(outcome) for outcome in outcomes] == [tasks.Interrupted] * 3 + [type(None)]
+    assert [type(outcome) for outcome in outcomes] == [Interrupted] * 3 + [type(None)]
     draws = [StoredChain(*arguments[1:]).draws(np.arange(200)) for arguments in (interrupted, whole)]
     np.testing.assert_equal(*draws)
 
@@ -78,9 +79,3 @@ def test_of_workers_that_start_together_only_one_compiles():
     for thread in threads:
         thread.join()
     assert len(compilations) == 1
-
-
-def test_a_late_worker_of_another_version_stops_the_study(first_chain):
-    job, _, setting, unit = first_chain("out")
-    failure = tasks.attempt(tasks.run_chain, job._replace(version="0.0.0"), setting, unit)
-    assert failure.is_fatal and "the driver runs 0.0.0" in failure.message

@@ -13,7 +13,7 @@ from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.study.execution.workers import Job, UnfitWorkerError, prepare
 from sbart_dist.targets.datasets import dataset_of
-from sbart_dist.targets.methods import build_method
+from sbart_dist.targets.methods import build_method, model_of
 
 _FULL_STORE = ("QuotaExceeded", "XMinioStorageFull", "XMinioAdminBucketQuotaExceeded", "InsufficientStorage")
 
@@ -71,7 +71,7 @@ def _is_out_of_space(error: BaseException) -> bool:
 
 def _has_input(job: Job, setting: Setting) -> bool:
     try:
-        build_method(setting.config["model"])
+        build_method(model_of(setting))
         dataset_of(setting, 0, job.working_folder)
     except (Exception, SystemExit):
         return False

@@ -1,8 +1,10 @@
 """Run a plan: one lock, one cluster, one store and one MLflow parent run."""
 
+from collections import Counter
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 
 from distributed import KilledWorker
 from distributed.client import ClosedClientError
@@ -10,19 +12,23 @@ from rich.console import Console
 
 from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
-from sbart_dist.results.status import remaining
-from sbart_dist.store.arrays import write_metadata
+from sbart_dist.results.remaining import remaining
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.lock import DriverLock
-from sbart_dist.store.manifest import Manifest, Setting, Unit
-from sbart_dist.store.records import FAILURES, record_name, recorded
+from sbart_dist.store.manifest import MANIFEST, Setting, Unit
+from sbart_dist.store.pages import remove_stale_report
+from sbart_dist.store.records import FAILURES, SCORES, record_name, recorded
 from sbart_dist.study.clusters.clients import open_client
+from sbart_dist.study.execution import tasks
 from sbart_dist.study.execution.dispatch import Dispatcher, StudyStoppedError
 from sbart_dist.study.execution.progress import ProgressDisplay
 from sbart_dist.study.execution.workers import Job, check_workers
-from sbart_dist.study.planning.extend import extend, stored_manifest
+from sbart_dist.study.planning.extend import reconcile, stored_manifest
+from sbart_dist.study.planning.growth.history import record_command
+from sbart_dist.study.planning.growth.removal import settle_packs
+from sbart_dist.study.planning.growth.until import next_count
 from sbart_dist.study.planning.plan import StudyPlan
 from sbart_dist.study.tracking.background import BackgroundTracker
 from sbart_dist.study.tracking.mlflow_client import tracking_uri
@@ -37,6 +43,8 @@ def run_plan(plan: StudyPlan, console: Console) -> bool:
         raise
     except Exception as error:  # each kind of remote store has errors of its own
         raise InputError(redact(f"cannot read output={plan.output}: {error}")) from None
+    if plan.options.until.se:
+        reconcile(folder, plan, {})  # refuses an unknown metric before the lock makes the folder
     try:
         with DriverLock(folder) as lock:
             return _Driver(plan, folder, lock, console).run()
@@ -49,30 +57,35 @@ def run_plan(plan: StudyPlan, console: Console) -> bool:
 
 
 class _Driver:
+    """It works in rounds, as `mcmc=auto` and `until` decide from one round's scores what the next is to run."""
+
     def __init__(self, plan: StudyPlan, folder: Folder, lock: DriverLock, console: Console) -> None:
         self._plan, self._folder, self._lock, self._console = plan, folder, lock, console
         tracking = plan.options.tracking
         self._uri = tracking_uri(tracking.uri)
-        self._manifest, self._settings = extend(
-            folder, plan, {"uri": self._uri, "experiment": tracking.experiment}
-        )
+        self._extension = reconcile(folder, plan, {"uri": self._uri, "experiment": tracking.experiment})
+        self._settings = {setting.name: setting for setting in self._extension.settings}
+        self._asked = dict(zip(self._settings, plan.settings, strict=True))
+        self._counts = {name: asked.replications for name, asked in self._asked.items()}
+        self._cluster_stack, self._display = ExitStack(), ProgressDisplay(console)
         self._tracker: BackgroundTracker | None = None
-        self._done = self._failed = 0
+        self._failed: set[Unit] = set()
 
     def run(self) -> bool:
-        self._lock.clear_scratch()
-        _write_manifest(self._folder, self._manifest)
-        units = self._remaining_units()
+        self._prepare_folder()
         with ExitStack() as stack:
-            display = stack.enter_context(ProgressDisplay(self._console))
+            stack.enter_context(self._display)
             if self._plan.options.tracking.enabled:
                 experiment = self._plan.options.tracking.experiment
                 self._tracker = stack.enter_context(BackgroundTracker(self._folder, self._uri, experiment))
-            if units:
-                self._run_units(units, display)
+            with self._cluster_stack:
+                unsettled = list(self._settings.values())
+                while unsettled:
+                    self._finish(unsettled)
+                    unsettled = self._add_replications(unsettled)
             self._tidy()
             if self._tracker is not None:
-                display.stage("Finishing the runs in MLflow")
+                self._display.stage("Finishing the runs in MLflow")
                 if problem := self._tracker.finish():
                     self._console.print(
                         f"MLflow at {redact(self._uri)} is not up to date: {problem}\nThe results are safe. "
@@ -80,83 +93,141 @@ class _Driver:
                     )
         return not self._failed
 
-    def _remaining_units(self) -> list[Unit]:
+    def _prepare_folder(self) -> None:
+        folder, plan, extension = self._folder, self._plan, self._extension
+        for note in extension.notes:
+            self._console.print(note)
+        for name, setting in self._settings.items():
+            if setting.chains > self._asked[name].chains:
+                self._console.print(f"{name} keeps the {setting.chains} chains that it already has.")
+        self._lock.clear_scratch()
+        extension.carry_out(folder)
+        # A format 1 study's defaults are known only by its format, which the new manifest no longer shows.
+        if plan.defaults is not None and MANIFEST in folder.names():
+            plan.defaults.write(folder)
+        extension.write(folder)
+        if plan.defaults is not None:
+            plan.defaults.write(folder)
+        record_command(folder, plan.command, plan.config_dir)
+
+    def _finish(self, settings: list[Setting]) -> None:
+        while units := self._remaining_units(settings):
+            self._run_units(units)
+            settings = [setting for setting in settings if setting.budget is not None]
+
+    def _add_replications(self, settings: list[Setting]) -> list[Setting]:
+        """Gives the settings that `until` has asked more of."""
+        grown = []
+        for setting in settings if self._plan.options.until.se else ():
+            count, shortfall = next_count(
+                self._folder, setting, self._counts[setting.name], self._plan.options.until
+            )
+            if shortfall:
+                self._console.print(f"{setting.name} stops short of until.se: {shortfall}.")
+            if count > self._counts[setting.name]:
+                self._counts[setting.name], setting.replications = count, max(count, setting.replications)
+                grown.append(setting)
+        if grown:
+            self._extension.write(self._folder)
+        return grown
+
+    def _remaining_units(self, settings: list[Setting]) -> list[Unit]:
         """Replication by replication, so that a study that stops early has something on every setting."""
-        units = []
-        for stored, asked in zip(self._settings, self._plan.settings, strict=True):
-            units += remaining(self._folder, replace(stored, replications=asked.replications))
-            if stored.chains > asked.chains:
-                self._console.print(f"{stored.name} keeps the {stored.chains} chains that it already has.")
+        given_up = {unit._replace(chain=None) for unit in self._failed}
+        units = [
+            unit
+            for setting in settings
+            for unit in remaining(self._folder, replace(setting, replications=self._counts[setting.name]))
+            if not given_up or unit._replace(chain=None) not in given_up
+        ]
         retried = set(units)
-        for setting in self._settings:
-            for unit in recorded(self._folder, FAILURES, setting.name):
-                if unit in retried:
-                    self._folder.remove(record_name(FAILURES, unit))
+        for setting in settings:
+            for unit in retried.intersection(recorded(self._folder, FAILURES, setting.name)):
+                self._folder.remove(record_name(FAILURES, unit))
         return sorted(units, key=lambda unit: unit.replication)
 
-    def _run_units(self, units: list[Unit], display: ProgressDisplay) -> None:
-        plan = self._plan
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        """Starts the cluster, which a study with nothing to do never needs."""
+        plan, manifest = self._plan, self._extension.manifest
+        remove_stale_report(self._folder)
         job = Job(
             output=self._folder.location,
             token=self._lock.token,
             version=__version__,
-            working_folder=self._manifest.working_folder,
+            working_folder=manifest.working_folder,
             import_folders=tuple(plan.import_folders),
             checkpoint_seconds=plan.options.checkpoint_seconds,
         )
-        configs = {
-            stored.name: asked.config for stored, asked in zip(self._settings, plan.settings, strict=True)
+        configs = {  # with their credentials, and at the length that the study has
+            name: setting.config | {part: self._asked[name].config[part] for part in ("data", "model")}
+            for name, setting in self._settings.items()
         }
-        weights = {setting.name: _weight(setting) for setting in self._settings}
-        total, finished = sum(weights[unit.setting][unit.chain is None] for unit in units), 0.0
+        self._display.stage("Waiting for workers")
+        client = self._cluster_stack.enter_context(open_client(plan.options.cluster))
+        check_workers(client, job)
+        dispatcher = Dispatcher(client, job, self._folder, manifest, configs)
+        self._display.stage("Preparing the settings (a machine's first run compiles the sampler, once)")
+        dispatcher.lay_out(self._settings.values())
+        return dispatcher
+
+    def _run_units(self, units: list[Unit]) -> None:
+        dispatcher, display = self._dispatcher, self._display
+        weights = {name: _weight(setting) for name, setting in self._settings.items()}
+        total, finished, done = sum(weights[unit.setting][unit.chain is None] for unit in units), 0.0, 0
+        unscored = Counter(self._block_of(unit) for unit in units if unit.chain is None)
 
         def on_done(unit: Unit, succeeded: bool) -> None:
-            nonlocal finished
+            nonlocal finished, done
             finished += weights[unit.setting][unit.chain is None]
-            self._done += succeeded
-            self._failed += not succeeded
-            if succeeded and unit.chain is None and self._tracker is not None:
+            done += succeeded
+            if not succeeded:
+                self._failed.add(unit)
+            if unit.chain is not None:
+                return
+            if succeeded and self._tracker is not None and self._has_score(unit):
                 self._tracker.add(unit)
+            unscored[block := self._block_of(unit)] -= 1
+            if block is not None and not unscored[block]:
+                dispatcher.add(tasks.gather_block, block, lambda _: None)  # if it fails, `_tidy` does it
 
         def on_tick() -> None:
             running = dispatcher.running
             self._lock.running = [unit.place for unit in running]
             partly = sum(weights[unit.setting][False] * share for unit, share in running.items())
-            failed = f", {self._failed:,} failed" if self._failed else ""
+            failed = f", {len(self._failed):,} failed" if self._failed else ""
             workers = f"{dispatcher.workers} worker(s)" if dispatcher.workers else "waiting for workers"
             display.advance_to(
-                (finished + partly) / total, f"{self._done:,} of {len(units):,} tasks{failed}; {workers}"
+                (finished + partly) / total, f"{done:,} of {len(units):,} tasks{failed}; {workers}"
             )
 
-        display.stage("Waiting for workers")
-        with open_client(plan.options.cluster) as client:
-            check_workers(client, job)
-            dispatcher = Dispatcher(client, job, self._folder, self._manifest, configs)
-            display.stage("Preparing the settings (a machine's first run compiles the sampler, once)")
-            dispatcher.lay_out(self._settings)
-            display.stage(f"Running {len(units):,} tasks")
-            dispatcher.run(units, on_done, on_tick)
+        display.stage(f"Running {len(units):,} tasks")
+        dispatcher.run(units, on_done, on_tick)
         self._lock.running = []
 
+    def _has_score(self, unit: Unit) -> bool:
+        is_auto = self._settings[unit.setting].budget is not None
+        return not is_auto or self._folder.read(record_name(SCORES, unit)) is not None
+
+    def _block_of(self, unit: Unit) -> Unit | None:
+        """Its block's first replication, if the block can be gathered as soon as this round has scored it."""
+        setting = self._settings[unit.setting]
+        if setting.block is None or setting.budget is not None or not setting.keep_every:
+            return None
+        return Unit(unit.setting, unit.replication - unit.replication % setting.block[0])
+
     def _tidy(self) -> None:
-        """Remove what killed workers left behind."""
+        """Gather the chains that are left, and remove what killed workers left behind."""
+        for name, setting in self._settings.items():
+            settle_packs(self._folder, setting)
+            if not self._failed and setting.replications == self._counts[name]:
+                self._folder.remove(f"{CHECKPOINTS}/{name}")
         self._lock.clear_scratch()
-        if not self._failed:
-            for stored, asked in zip(self._settings, self._plan.settings, strict=True):
-                if stored.replications == asked.replications:
-                    self._folder.remove(f"{CHECKPOINTS}/{stored.name}")
-
-
-def _write_manifest(folder: Folder, manifest: Manifest) -> None:
-    """The manifest goes first, as it marks the folder as a study's; a kill in between is mended next time."""
-    manifest.write(folder)
-    write_metadata(folder, manifest, changed={setting.name for setting in manifest.settings})
 
 
 def _weight(setting: Setting) -> tuple[float, float]:
     """Rough costs of one of its chains and of its scoring or its estimator, in default chains."""
     if not setting.chains:
         return 0.0, 1.0
-    mcmc = setting.config["mcmc"]
-    chain = (mcmc["warmup"] + mcmc["draws"] * mcmc["thin"]) / 3000
+    chain = setting.iterations / 3000
     return chain, 0.15 * chain * setting.chains

@@ -1,137 +1,154 @@
 """What runs on a worker. Tasks are idempotent, write their own files, and send back next to nothing."""
 
-import time
+from collections import Counter
 
 import numpy as np
 
-from sbart_dist.model.interface import Block, Chain, Estimator
+from sbart_dist.data.sources import Dataset
+from sbart_dist.model.interface import Schedule
+from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.summaries import density_diagnostics
+from sbart_dist.results.remaining import Climb
 from sbart_dist.store import schema
-from sbart_dist.store.checkpoint import Checkpoint
+from sbart_dist.store.chains.gathering import forget_damaged, gather, thin
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
-from sbart_dist.store.records import CHAINS, SCORES, DamagedChainError, StoredChain, publish, record_name
-from sbart_dist.study.execution.attempts import Interrupted, Outcome
-from sbart_dist.study.execution.workers import Job, compile_once, is_abandoned, report_progress
+from sbart_dist.store.records import (
+    CLIMBS,
+    SCORES,
+    DamagedChainError,
+    Record,
+    is_scored,
+    lacking_metrics,
+    publish,
+    record_name,
+)
+from sbart_dist.study.execution.attempts import Outcome
+from sbart_dist.study.execution.sampling import ladder_of, layout_of, sample_chain, start_chain
+from sbart_dist.study.execution.workers import Job, compile_once, report_progress
 from sbart_dist.study.scoring import replication as scoring
-from sbart_dist.targets.datasets import dataset_of
-from sbart_dist.targets.digests import seed_of
-from sbart_dist.targets.methods import build_method, sampler_of, schedule_of
-
-_FIRST_BLOCK = 64
-_LONGEST_BLOCK = 256
-_BLOCK_SECONDS = 0.25
-_MOST_HELD_BYTES = 32 * 2**20
-_WORTH_A_SYNC_SECONDS = 10.0  # a shorter chain is cheaper to run again after a power cut
+from sbart_dist.study.scoring import stored
+from sbart_dist.study.scoring.circumstances import counting_warnings, this_machine
+from sbart_dist.study.scoring.fits import Fit, SampledFit
+from sbart_dist.targets.datasets import dataset_of, source_of
+from sbart_dist.targets.methods import estimator_of, sampler_of
+from sbart_dist.targets.reloading import use_code
 
 
 def find_layout(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layout:
-    return (
-        _layout_of(_start(job, setting, unit)[0])
-        if setting.chains
-        else _prediction_layout(job, setting, unit)
-    )
+    use_code(setting.code)
+    if not setting.chains:
+        return _prediction_layout(dataset_of(setting, unit.replication, job.working_folder))
+    compile_once(sampler_of(setting))
+    return layout_of(start_chain(job, setting, unit, ladder_of(job, setting, unit)[0].to_run))
 
 
 def run_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
-    if folder.read_json(record_name(CHAINS, unit)) is not None:
-        return None
-    report_progress(job, unit, 0.0)
-    chain, seconds = _start(job, setting, unit)
-    layout = _layout_of(chain)
-    if not setting.layout.covers(layout):
-        return layout
-
-    checkpoint = Checkpoint(folder, unit)
-    checkpoint.seconds = seconds
-    if (state := checkpoint.load()) is not None:
-        chain.restore(state)
-    if not _sample(job, unit, chain, schedule_of(setting).iterations, checkpoint):
-        return Interrupted()
-
-    record = {"seed": seed_of(setting, unit), "seconds": checkpoint.seconds, "context": chain.context}
-    record["layout"] = layout.to_json()
-    is_dear = checkpoint.seconds > _WORTH_A_SYNC_SECONDS
-    try:
-        publish(folder, setting, unit, layout, checkpoint.blocks, record, durable=is_dear)
-    except FileNotFoundError:  # a worker that was given up for dead may have finished first, and tidied up
-        if folder.read(record_name(CHAINS, unit)) is None:
-            raise
-    checkpoint.discard()
-    return None
+    use_code(setting.code)
+    return sample_chain(job, folder, setting, unit)
 
 
 def score_replication(job: Job, folder: Folder, setting: Setting, unit: Unit) -> None:
+    """Under `mcmc=auto` it may instead ask for longer chains, which the driver's next round runs."""
     report_progress(job, unit, 0.0)
-    sampler = sampler_of(setting)
-    compile_once(sampler)
+    use_code(setting.code)
+    compile_once(sampler_of(setting))
     data = dataset_of(setting, unit.replication, job.working_folder)
+    record = folder.read_json(record_name(SCORES, unit))
     try:
-        chains = [StoredChain(folder, setting, unit._replace(chain=chain)) for chain in range(setting.chains)]
-        record = scoring.score_chains(sampler, chains, schedule_of(setting), data)
+        fit = stored.sampled_fit(folder, setting, unit.replication, data)
+        if (
+            not is_scored(setting, record)
+            and (record := _score(job, folder, setting, unit, fit, data)) is None
+        ):
+            return
+        _complete(job, folder, setting, unit, record, fit, data)
     except DamagedChainError as error:
-        folder.remove(record_name(CHAINS, error.args[0]))  # so that the next run samples it again
+        record = folder.read_json(record_name(SCORES, unit))
+        if is_scored(setting, record) and not lacking_metrics(setting, record):
+            return  # a worker that was given up for dead has finished first, and thinned the draws
+        forget_damaged(folder, setting, error.args[0])  # so that the next run samples them again
         raise
-    folder.write_json(record_name(SCORES, unit), record | schema.version_attributes())
+    for chain in fit.chains:
+        thin(folder, setting, chain.unit)
 
 
 def run_estimator(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layout | None:
-    layout = _prediction_layout(job, setting, unit)
-    if not setting.layout.covers(layout):
+    use_code(setting.code)
+    data = dataset_of(setting, unit.replication, job.working_folder)
+    if not setting.layout.covers(layout := _prediction_layout(data)):
         return layout
     report_progress(job, unit, 0.0)
-    estimator = build_method(setting.config["model"])
-    assert isinstance(estimator, Estimator)
-    if hasattr(estimator, "random_state"):
-        estimator.random_state = seed_of(setting, unit)
-    data = dataset_of(setting, unit.replication, job.working_folder)
-    record, density = scoring.score_estimator(estimator, data)
-    arrays = _predictions(density, data.grid)
-    publish(folder, setting, unit, layout, lambda name: [arrays[name]], record)
+    if (record := folder.read_json(record_name(SCORES, unit))) is not None:
+        fit = stored.estimated_fit(folder, setting, unit.replication, data, record)
+    else:
+        estimator = estimator_of(setting, unit.replication)
+        with counting_warnings() as warnings:
+            record, density = scoring.score_estimator(estimator, data)
+        record |= {"warnings": warnings, "machines": [this_machine()]}
+        arrays = _predictions(density, data.grid)
+        publish(folder, setting, unit, layout, lambda name: [arrays[name]], record)
+        fit = stored.fresh_fit(estimator, density, data, record)
+    if lacking_metrics(setting, record):
+        _complete(job, folder, setting, unit, record, fit, data)
     return None
 
 
-def _start(job: Job, setting: Setting, unit: Unit) -> tuple[Chain, float]:
-    sampler = sampler_of(setting)
-    compile_once(sampler)
-    data = dataset_of(setting, unit.replication, job.working_folder)
-    started = time.perf_counter()
-    chain = sampler.start(data.X, data.y, schedule_of(setting), seed_of(setting, unit))
-    return chain, time.perf_counter() - started
+def gather_block(job: Job, folder: Folder, setting: Setting, unit: Unit) -> None:
+    """Move the chains of the block that starts at this replication into their shards."""
+    assert setting.block is not None
+    replications = range(unit.replication, min(unit.replication + setting.block[0], setting.replications))
+    gather(folder, setting, [Unit(setting.name, r, k) for r in replications for k in range(setting.chains)])
 
 
-def _sample(job: Job, unit: Unit, chain: Chain, iterations: int, checkpoint: Checkpoint) -> bool:
-    """Run to the end, in blocks short enough to answer Dask in between. False if it was abandoned."""
-    size, aim = _FIRST_BLOCK, min(_BLOCK_SECONDS, job.checkpoint_seconds)
-    saved = reported = time.perf_counter()
-    while True:
-        started = time.perf_counter()
-        checkpoint.hold(_named(chain.advance(size)))
-        now = time.perf_counter()
-        checkpoint.seconds += now - started
-        if chain.iteration >= iterations:
-            return True
-        size = int(np.clip(size * aim / max(now - started, 1e-6), 1, min(2 * size, _LONGEST_BLOCK)))
+def _score(
+    job: Job, folder: Folder, setting: Setting, unit: Unit, fit: SampledFit, data: Dataset
+) -> Record | None:
+    climb, lengths = Climb.of(folder, setting, unit.replication), Lengths.of(setting.config["mcmc"])
+    if not all(map(climb.is_reached_by, fit.chains)):
+        return None  # this task ran before, and asked for longer chains
+    if climb.verdict is None:
+        is_last = climb.rung == len(ladder_of(job, setting, unit)) - 1
+        verdict = lengths.verdict(density_diagnostics(fit.thinned_to(None), data.X, setting.chains), is_last)
+        climb = climb._replace(verdict=verdict) if verdict else climb._replace(rung=climb.rung + 1)
+        folder.write_json(record_name(CLIMBS, unit), climb._asdict(), durable=True)
+        if verdict is None or climb.draws < setting.draws:
+            return None
 
-        if is_abandoned():
-            checkpoint.save(chain.iteration, chain.snapshot())
-            return False
-        if now - saved >= job.checkpoint_seconds or checkpoint.held_bytes >= _MOST_HELD_BYTES:
-            checkpoint.save(chain.iteration, chain.snapshot())
-            saved = time.perf_counter()
-        if now - reported >= 2:
-            report_progress(job, unit, chain.iteration / iterations)
-            reported = now
+    with counting_warnings() as warnings:
+        record = scoring.score_sampled(fit, data)
+    warnings = sum((Counter(chain.record.get("warnings")) for chain in fit.chains), warnings)
+    machines = {
+        this_machine(),
+        *(chain.record["machine"] for chain in fit.chains if "machine" in chain.record),
+    }
+    record |= {"warnings": warnings, "machines": sorted(machines), "schedule": fit.chains[0].schedule}
+    if climb.verdict in ("converged", "budget"):
+        schedule = Schedule(**record["schedule"])
+        record["metrics"] |= {
+            "iterations": schedule.iterations,
+            "converged": int(climb.verdict == "converged"),
+        }
+        record["notes"] = [*record["notes"], lengths.describe(climb.verdict, schedule)]  # type: ignore[arg-type]
+    return record
 
 
-def _named(block: Block) -> dict[str, np.ndarray]:
-    draws = {f"{schema.POSTERIOR}/{name}": values for name, values in block.draws.items()}
-    return draws | {f"{schema.SAMPLE_STATS}/{name}": values for name, values in block.stats.items()}
-
-
-def _layout_of(chain: Chain) -> Layout:
-    dims = {f"{schema.POSTERIOR}/{name}": names for name, names in chain.dims.items()}
-    return Layout.of(_named(chain.advance(0)), dims, chain.coords)
+def _complete(
+    job: Job, folder: Folder, setting: Setting, unit: Unit, record: Record, fit: Fit, data: Dataset
+) -> None:
+    """Add the user's metrics to a record, and store it."""
+    failure = None
+    if setting.metrics:
+        record, failure = stored.add_own_metrics(
+            setting, record, fit, data, source_of(setting, job.working_folder)
+        )
+    is_all_there_is = setting.keep_every != 1
+    folder.write_json(
+        record_name(SCORES, unit), record | schema.version_attributes(), durable=is_all_there_is
+    )
+    if failure is not None:
+        raise failure
 
 
 def _predictions(density: np.ndarray, grid: np.ndarray) -> dict[str, np.ndarray]:
@@ -141,7 +158,6 @@ def _predictions(density: np.ndarray, grid: np.ndarray) -> dict[str, np.ndarray]
     }
 
 
-def _prediction_layout(job: Job, setting: Setting, unit: Unit) -> Layout:
-    data = dataset_of(setting, unit.replication, job.working_folder)
+def _prediction_layout(data: Dataset) -> Layout:
     arrays = _predictions(np.empty((len(data.X_test), len(data.grid)), np.float32), data.grid)
     return Layout.of(arrays, dict(zip(arrays, [("row", "point"), ("point",)], strict=True)), {})

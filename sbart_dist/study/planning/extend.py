@@ -1,21 +1,27 @@
 """Fit a plan into what its output folder already holds, or refuse it."""
 
+import copy
 import os
 import re
 import uuid
-from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from sbart_dist.errors import InputError
-from sbart_dist.store.arrays import ROOT
+from sbart_dist.store.arrays import write_metadata
+from sbart_dist.store.chains.gathering import block_for, scatter
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import SCRATCH, Folder
+from sbart_dist.store.layout import Layout
 from sbart_dist.store.lock import DRIVER_FILES
 from sbart_dist.store.manifest import MANIFEST, Manifest, Setting
 from sbart_dist.store.records import CHAINS, FAILURES, SCORES, recorded
+from sbart_dist.study.planning.growth.conflicts import refuse_conflicts
+from sbart_dist.study.planning.growth.edits import settle_edits, settle_metrics
+from sbart_dist.study.planning.growth.lengths import match_lengths
+from sbart_dist.study.planning.growth.removal import describe_keeping, remove_results
+from sbart_dist.study.planning.growth.until import check_until
 from sbart_dist.study.planning.plan import StudyPlan
-from sbart_dist.study.planning.sweep import flatten
 from sbart_dist.targets.digests import digest
 
 _HARMLESS = {*DRIVER_FILES, SCRATCH, ".DS_Store", "lost+found"}
@@ -36,36 +42,106 @@ def stored_manifest(folder: Folder) -> Manifest | None:
     return None
 
 
+@dataclass
+class Extension:
+    """What a plan would make of a folder. Nothing there changes until `carry_out`."""
+
+    manifest: Manifest
+    settings: list[Setting]  # those of the manifest that the plan asks for, in its order
+    notes: list[str] = field(default_factory=list)
+    cleared: list[Setting] = field(default_factory=list)  # their results go
+    resized: list[Setting] = field(default_factory=list)  # as they were, before their chains' length changed
+
+    def carry_out(self, folder: Folder) -> None:
+        """Each step leaves the stored manifest true, so a kill before the new one is written loses nothing."""
+        for setting in self.cleared:
+            remove_results(folder, setting)
+        for setting in self.resized:
+            scatter(folder, setting)
+
+    def write(self, folder: Folder) -> None:
+        """The manifest goes first, as it marks the folder as a study's; a kill in between is mended next time."""
+        self.manifest.write(folder)
+        write_metadata(folder, self.manifest, changed={setting.name for setting in self.manifest.settings})
+
+
 def extend(
     folder: Folder, plan: StudyPlan, tracking: dict[str, str | None]
 ) -> tuple[Manifest, list[Setting]]:
     """The manifest with the plan's settings in it, and those of its settings, in the plan's order."""
+    extension = reconcile(folder, plan, tracking)
+    extension.carry_out(folder)
+    return extension.manifest, extension.settings
+
+
+def reconcile(folder: Folder, plan: StudyPlan, tracking: dict[str, str | None]) -> Extension:
     manifest = stored_manifest(folder) or Manifest(
         uuid.uuid4().hex, folder.location.rsplit("/", 1)[-1], [], [], "", {}, plan.experiment
     )
     swept = list(dict.fromkeys([*manifest.swept, *plan.swept]))
-    wanted = [replace(setting, config=redact(setting.config)) for setting in plan.settings]
+    wanted = [replace(one, config=redact(one.config), metrics=redact(one.metrics)) for one in plan.settings]
     asked = {digest(setting.config) for setting in wanted}
     dropped = [
         old for old in manifest.settings if digest(old.config) not in asked and _only_failed(folder, old)
     ]
-    manifest.settings = [setting for setting in manifest.settings if setting not in dropped]
-    stored = {digest(setting.config): setting for setting in manifest.settings}
-    _refuse_conflicts(folder, manifest.settings, wanted, swept)
-    for setting in dropped:
-        folder.remove(f"{ROOT}/{setting.name}")
-        folder.remove(f"{FAILURES}/{setting.name}")
+    kept = manifest.settings = [setting for setting in manifest.settings if setting not in dropped]
+    before = list(map(copy.copy, kept))
 
+    notes = [] if "mcmc.draws" in swept else match_lengths(folder, kept, wanted)
+    refuse_conflicts(folder, kept, wanted, swept)
+    redone, of_edits = settle_edits(folder, kept, wanted, plan.on_change)
+    notes += of_edits + settle_metrics(folder, kept, wanted, plan.on_change, plan.is_whole)
+    extension = Extension(manifest, [], notes, [*dropped, *redone])
+    cleared = {setting.name for setting in redone}
+    for old, setting in zip(before, kept, strict=True):
+        if setting.name in cleared:
+            setting.layout, setting.earlier_draws = Layout(), []
+        elif old.draws != setting.draws:
+            extension.resized.append(old)
+        if setting.chains and (setting.name in cleared or old.draws != setting.draws):
+            setting.block = block_for(setting.chains)
+    extension.settings = _place(folder, manifest, wanted, swept, plan.options.stride, notes)
+
+    check_until(plan.options.until, extension.settings)
+
+    manifest.swept, manifest.working_folder, manifest.tracking = swept, os.getcwd(), redact(tracking)
+    manifest.location, manifest.config_dir = folder.location, plan.config_dir or manifest.config_dir
+    recalled = {"mcmc", "cluster", "tracking", "checkpoint_seconds", "until"}
+    manifest.options = redact(plan.options.model_dump(include=recalled, exclude_unset=True))
+    return extension
+
+
+def _place(
+    folder: Folder,
+    manifest: Manifest,
+    wanted: list[Setting],
+    swept: list[str],
+    keep_every: int | None,
+    notes: list[str],
+) -> list[Setting]:
+    """Add the new settings to the manifest, and resize the others."""
+    stored = {digest(setting.config): setting for setting in manifest.settings}
     taken = {setting.name.lower() for setting in manifest.settings}
-    for index, setting in enumerate(wanted):
+    of_siblings = manifest.settings[-1].keep_every if manifest.settings else 1
+    for setting in wanted:
         if (known := stored.get(digest(setting.config))) is None:
             setting.name = _new_name(setting, swept, taken)
+            setting.block = block_for(setting.chains) if setting.chains else None
+            setting.keep_every = of_siblings if keep_every is None else keep_every
             manifest.settings.append(setting)
-        else:
-            _resize(folder, known, setting)
-            wanted[index] = known
-    manifest.swept, manifest.working_folder, manifest.tracking = swept, os.getcwd(), redact(tracking)
-    return manifest, wanted
+            continue
+        _resize(folder, known, setting)
+        if keep_every not in (None, known.keep_every):
+            if known.keep_every and (not keep_every or keep_every > known.keep_every):
+                raise InputError(
+                    f"{folder.location} keeps {describe_keeping(known.keep_every)}. "
+                    "To delete some of them, use 'sbart-dist prune'"
+                )
+            if (
+                note := f"The study's settings still keep {describe_keeping(known.keep_every)}."
+            ) not in notes:
+                notes.append(note)
+    return [stored.get(digest(setting.config), setting) for setting in wanted]
 
 
 def _foreign_scratch(folder: Folder) -> list[str]:
@@ -84,62 +160,6 @@ def _resize(folder: Folder, known: Setting, wanted: Setting) -> None:
     done = recorded(folder, CHAINS if known.chains else SCORES, known.name)
     known.replications = max([wanted.replications, *(unit.replication + 1 for unit in done)])
     known.chains = max([wanted.chains, *(unit.chain + 1 for unit in done if unit.chain is not None)])
-
-
-def _refuse_conflicts(folder: Folder, stored: list[Setting], wanted: list[Setting], swept: list[str]) -> None:
-    """Settings of one study may differ only in what it sweeps over."""
-    if not stored:
-        return
-    digests = {digest([old.config["data"], old.config["seed"]]): old.data_digest for old in stored}
-    known = {digest(setting.config) for setting in stored}
-    old_families, new_families = _families(stored, swept), _families(wanted, swept)
-    for family, members in new_families.items():
-        relatives = old_families.get(family, stored)
-        free = [*swept, *_varying(members), *_varying(relatives)]
-        if family in old_families:  # within one option of a swept group, the group's keys are fixed too
-            free = [key for key in free if key not in members[0].choices]
-        for setting in members:
-            if digest(setting.config) not in known and (change := _change(relatives[0], setting, free)):
-                raise InputError(
-                    f"{folder.location} holds a study with {change}. "
-                    "Choose another output, or sweep over both values"
-                )
-    for setting in wanted:
-        if digests.get(digest([setting.config["data"], setting.config["seed"]])) not in (
-            None,
-            setting.data_digest,
-        ):
-            source = setting.config["data"].get("path") or setting.config["data"]["_target_"]
-            raise InputError(
-                f"the data ({source}) has changed since the study in {folder.location} began. "
-                "Choose another output"
-            )
-
-
-def _families(settings: list[Setting], swept: list[str]) -> dict[tuple[str | None, ...], list[Setting]]:
-    """The settings by their options in the swept config groups."""
-    families = defaultdict(list)
-    for setting in settings:
-        families[tuple(setting.choices.get(key) for key in swept)].append(setting)
-    return families
-
-
-def _varying(settings: list[Setting]) -> set[str]:
-    """Besides swept keys, these are the ones that follow them, by interpolation or with a group's option."""
-    first, *others = (flatten(setting.config) for setting in settings)
-    return {key for other in others for key in first | other if first.get(key) != other.get(key)}
-
-
-def _change(old: Setting, new: Setting, free: list[str]) -> str | None:
-    """The first difference outside the free keys, in words."""
-    sections = old.config.keys() & new.config.keys()
-    keys = [key for key in flatten(new.config) | flatten(old.config) if key.split(".")[0] in sections]
-    fixed = [key for key in keys if not any(key == name or key.startswith(f"{name}.") for name in free)]
-    for key in (key for key in fixed if old.value(key) != new.value(key)):
-        section = key.split(".")[0]
-        named = section if old.choices.get(section) != new.choices.get(section) else key
-        return f"{named}={old.value(named)}, but this command has {named}={new.value(named)}"
-    return None
 
 
 def _new_name(setting: Setting, swept: list[str], taken: set[str]) -> str:

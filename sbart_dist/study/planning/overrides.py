@@ -11,8 +11,12 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError
 
 from sbart_dist.errors import InputError
+from sbart_dist.store.credentials import redact
 
 MOST_SETTINGS = 10_000
+SETTING_SECTIONS = ("data", "model", "mcmc", "seed")
+
+_OPEN_SECTIONS = ("metrics", "estimands", "until", "keep", "keep_every")  # a key there needs no +
 
 # Names of files and columns, and addresses, often hold characters that the grammar lacks.
 _TEXT_KEYS = ("output", "path", "folder", "target", "uri", "address", "experiment")
@@ -29,12 +33,42 @@ def read_axes(parser: OverridesParser, lines: Iterable[str]) -> Axes:
     return axes
 
 
+def values_of(lines: Iterable[str]) -> dict[str, list[Any]]:
+    """The values that overrides give to each key, with no config to apply them to."""
+    parser, values = OverridesParser.create(), dict[str, list[Any]]()
+    for line in lines:
+        for key, overrides in read_axes(parser, [line]).items():
+            values.setdefault(key, []).extend(override.value() for override in overrides)
+    return values
+
+
+def repeated_keys(lines: Iterable[str]) -> list[str]:
+    """A note on each key that a command gives two values."""
+    values: dict[str, list[str]] = {}
+    for key, _, value in (line.partition("=") for line in lines):
+        values.setdefault(key.lstrip("+"), []).append(value)
+    return [
+        redact(f"Warning: {key} is given more than once, and only {key}={given[-1]} counts.")
+        + (
+            redact(f" To sweep over them: {key}={','.join(dict.fromkeys(given))}")
+            if changes_a_setting(key)
+            else ""
+        )
+        for key, given in values.items()
+        if len(set(given)) > 1
+    ]
+
+
+def changes_a_setting(key: str) -> bool:
+    return key.replace("/", ".").split(".")[0] in SETTING_SECTIONS and key != "mcmc.chains"
+
+
 def as_lines(values: Mapping[str, Any]) -> list[str]:
     """Overrides from a config file's mapping of keys to values."""
     return [f"{key}={'null' if value is None else value}" for key, value in values.items()]
 
 
-def apply(config: DictConfig, override: Override) -> bool:
+def apply(config: DictConfig, override: Override, force: bool = False) -> bool:
     """Change one value. False if the config has no such key and the override does not add it."""
     key = override.key_or_group
     if override.is_delete():
@@ -46,9 +80,8 @@ def apply(config: DictConfig, override: Override) -> bool:
             del parent[name]
         return True
     try:
-        OmegaConf.update(
-            config, key, override.value(), force_add=override.is_add() or override.is_force_add()
-        )
+        adds = force or override.is_add() or override.is_force_add() or key.split(".")[0] in _OPEN_SECTIONS
+        OmegaConf.update(config, key, override.value(), force_add=adds)
     except (ConfigAttributeError, ConfigKeyError):
         return False
     return True

@@ -20,36 +20,45 @@ _PROBES_PER_ROW = 16
 def accuracy(
     data: Dataset, density: np.ndarray, log_density: np.ndarray, cdf_at: Cdf | None = None
 ) -> tuple[dict[str, float], np.ndarray]:
-    """The metrics of any method, and the probability integral transform of each held-out y.
+    """The metrics of any method, and the probability integral transform of each held-out y."""
+    cdf = cdf_table(data.X_test, data.grid, density, cdf_at)
+    pit = at_own_y(cdf, data.grid, data.y_test)
+    scores = {"log_density": float(log_density.mean()), "crps": crps(data, cdf)}
+    return distances(data, density) | scores | interval_coverage(pit), pit
 
-    If the estimate has mass off the grid, `cdf_at` tells on which side.
-    """
-    cdf = _running_integral(density, data.grid)
+
+def cdf_table(X: pd.DataFrame, grid: np.ndarray, density: np.ndarray, cdf_at: Cdf | None) -> np.ndarray:
+    """If the estimate has mass off the grid, `cdf_at` tells on which side."""
+    cdf = running_integral(density, grid)
     mass = cdf[:, -1].copy()
     cdf /= np.maximum(mass[:, None], np.finfo(float).tiny)
     if cdf_at is not None and mass.min() < 0.99:
-        lowest, highest = np.asarray(cdf_at(data.X_test, data.grid[[0, -1]])).T[:, :, None]
+        lowest, highest = np.asarray(cdf_at(X, grid[[0, -1]])).T[:, :, None]
         cdf = lowest + (highest - lowest) * cdf
+    return cdf
 
-    metrics = {}
-    if data.truth is not None:
-        # Both as in the paper, with no factor of a half.
-        off_grid = np.maximum(np.trapezoid(data.truth, data.grid) - mass, 0)  # where the truth is next to 0
-        metrics["tv"] = np.mean(np.trapezoid(np.abs(density - data.truth), data.grid) + off_grid)
-        squared = np.trapezoid((np.sqrt(density) - np.sqrt(data.truth)) ** 2, data.grid)
-        metrics["hellinger"] = np.sqrt(np.mean(squared + off_grid))
-    pit = _at(cdf, data.grid, data.y_test)
-    metrics["log_density"] = log_density.mean()
-    metrics["crps"] = _crps(cdf, data.grid, data.y_test).mean()
-    metrics["coverage_50"] = (np.abs(pit - 0.5) <= 0.25).mean()
-    metrics["coverage_90"] = (np.abs(pit - 0.5) <= 0.45).mean()
-    return {name: float(value) for name, value in metrics.items()}, pit
+
+def distances(data: Dataset, density: np.ndarray) -> dict[str, float]:
+    """Both as in the paper, with no factor of a half."""
+    if data.truth is None:
+        return {}
+    off_grid = np.maximum(np.trapezoid(data.truth - density, data.grid), 0)  # where the truth is next to 0
+    absolute = np.trapezoid(np.abs(density - data.truth), data.grid)
+    squared = np.trapezoid((np.sqrt(density) - np.sqrt(data.truth)) ** 2, data.grid)
+    return {
+        "tv": float(np.mean(absolute + off_grid)),
+        "hellinger": float(np.sqrt(np.mean(squared + off_grid))),
+    }
+
+
+def interval_coverage(pit: np.ndarray) -> dict[str, float]:
+    return {f"coverage_{level}": float((np.abs(pit - 0.5) <= level / 200).mean()) for level in (50, 90)}
 
 
 def log_density_from_grid(data: Dataset, density: np.ndarray) -> np.ndarray:
     """Past the grid, the density at its end stands in."""
     with np.errstate(divide="ignore"):
-        return np.log(_at(density, data.grid, data.y_test))
+        return np.log(at_own_y(density, data.grid, data.y_test))
 
 
 def probes(reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,20 +87,28 @@ def convergence(draws: np.ndarray, height: np.ndarray) -> dict[str, float]:
     }
 
 
-def _crps(cdf: np.ndarray, grid: np.ndarray, y: np.ndarray) -> np.ndarray:
+def crps(data: Dataset, cdf: np.ndarray) -> float:
     """The integral of (F - 1{t >= y})^2, which is that of F^2, plus that of 1 - 2F from y onwards."""
-    onwards = _running_integral(1 - 2 * cdf, grid)
+    grid, y = data.grid, data.y_test
+    onwards = running_integral(1 - 2 * cdf, grid)
     beyond_grid = np.abs(y - np.clip(y, grid[0], grid[-1]))
-    return np.trapezoid(cdf**2, grid) + onwards[:, -1] - _at(onwards, grid, y) + beyond_grid
+    return float(
+        np.mean(np.trapezoid(cdf**2, grid) + onwards[:, -1] - at_own_y(onwards, grid, y) + beyond_grid)
+    )
 
 
-def _running_integral(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+def refined(grid: np.ndarray, times: int) -> np.ndarray:
+    """The grid with each step cut into that many."""
+    return np.interp(np.arange((len(grid) - 1) * times + 1) / times, np.arange(len(grid)), grid)
+
+
+def running_integral(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
     integral = np.zeros(values.shape)
     np.cumsum((values[:, 1:] + values[:, :-1]) / 2 * np.diff(grid), axis=1, out=integral[:, 1:])
     return integral
 
 
-def _at(values: np.ndarray, grid: np.ndarray, y: np.ndarray) -> np.ndarray:
+def at_own_y(values: np.ndarray, grid: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Each row interpolated at its own y."""
     position = np.interp(y, grid, np.arange(len(grid)))
     left = np.minimum(position.astype(int), len(grid) - 2)

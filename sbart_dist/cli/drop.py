@@ -1,0 +1,59 @@
+"""sbart-dist drop: remove settings from a study and from MLflow."""
+
+import argparse
+
+from sbart_dist.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from sbart_dist.cli.deleting import add_deleting_options
+
+    parser.epilog = "Example: sbart-dist drop DIR model=ngboost data.p=5,20"
+    parser.add_argument("folder", metavar="DIR", help="the study's output")
+    parser.add_argument(
+        "conditions", nargs="+", metavar="KEY=VALUE", help="a setting goes if it meets all; A,B means either"
+    )
+    parser.add_argument("--skip-mlflow", action="store_true", help="leave the settings' runs in MLflow")
+    add_deleting_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from sbart_dist.cli.deleting import goes_ahead, locked_study
+    from sbart_dist.results.study import Study
+    from sbart_dist.store.credentials import redact
+    from sbart_dist.store.records import CHAINS, SCORES, recorded
+    from sbart_dist.study.planning.growth.removal import drop, matching
+    from sbart_dist.study.tracking.background import describe_error
+    from sbart_dist.study.tracking.mlflow_runs import forget_settings
+    from sbart_dist.study.tracking.stored import stored_tracking
+
+    with locked_study(args) as (folder, manifest):
+        settings, tracking = (
+            matching(manifest, args.conditions),
+            stored_tracking(manifest, folder, for_reading=True),
+        )
+        is_tracked = tracking["enabled"] and not args.skip_mlflow
+        where = f", and their runs in MLflow at {redact(tracking['uri'])}" if is_tracked else ""
+        print(
+            f"This removes {len(settings):,} of the {len(manifest.settings):,} settings of {folder.location}{where}:"
+        )
+        for setting in settings:
+            scores, chains = (len(recorded(folder, kind, setting.name)) for kind in (SCORES, CHAINS))
+            print(
+                f"  {setting.label(manifest.swept) or setting.name}: {scores:,} replication(s), {chains:,} chain(s)"
+            )
+        if not goes_ahead(args):
+            return 0 if args.dry_run else 1
+        if is_tracked:
+            try:
+                forget_settings(
+                    Study(folder), [one.name for one in settings], tracking["uri"], tracking["experiment"]
+                )
+            except Exception as error:
+                raise InputError(
+                    f"MLflow failed ({describe_error(error)}), so the folder is as it was. "
+                    "Try again, or add --skip-mlflow"
+                ) from None
+        drop(folder, manifest, settings)
+    print("Removed.")
+    return 0

@@ -1,0 +1,45 @@
+"""sbart-dist resume: continue or extend a study, from its folder alone."""
+
+import argparse
+import contextlib
+import os
+
+from sbart_dist.cli.running import add_running_options, carry_out
+from sbart_dist.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "It runs the code and the cluster that the folder names, so use it only on a folder that you trust. "
+        "Example: sbart-dist resume DIR mcmc.draws=4000 replications=50"
+    )
+    parser.add_argument("folder", metavar="DIR", help="the output of 'run' or of 'fit'")
+    add_running_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from sbart_dist.store.fit import is_resumable
+    from sbart_dist.store.folder import open_folder
+    from sbart_dist.store.manifest import Manifest
+    from sbart_dist.study.planning.resume import resume_plan
+    from sbart_dist.study.tracking.stored import stored_tracking
+
+    if is_resumable(args.folder):
+        from sbart_dist.cli.fit import resume
+
+        if args.dry_run or args.estimate or args.detach or args.on_change or args.config_dir:
+            raise InputError(
+                f"{args.folder} holds a fit, which takes overrides but none of a study's options"
+            )
+        return resume(args.folder, args.overrides)
+
+    folder = open_folder(args.folder)
+    manifest = Manifest.read(folder)
+    working_folder, config_dir = manifest.current_folders(folder)
+    config_dir = os.path.abspath(args.config_dir) if args.config_dir else config_dir
+    here, tracking = os.getcwd(), stored_tracking(manifest, folder)
+    flags = [f"--{args.on_change}-changed"] if args.on_change else []
+    flags += ["--config-dir", str(config_dir)] if args.config_dir else []
+    with contextlib.chdir(working_folder):
+        plan = resume_plan(folder, manifest, args.overrides, config_dir, here, tracking)
+        return carry_out(plan, args, ["resume", folder.location, *args.overrides, *flags])

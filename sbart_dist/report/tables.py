@@ -1,0 +1,151 @@
+"""A study's results as the tables of a paper, in LaTeX, Markdown or CSV."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sbart_dist.errors import InputError
+from sbart_dist.report.labels import MEASURES, metric_named
+from sbart_dist.results.columns import own_metrics
+
+if TYPE_CHECKING:
+    from sbart_dist.results.study import Study
+
+_MAIN = ("tv", "log_density", "crps", "coverage_90")
+_NOTE = "Monte Carlo standard errors are in parentheses."
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    **{"[": "{[}", "*": "{*}"},  # at the start of a row, the \\ before would take them as its own
+}
+
+
+class _Table(NamedTuple):
+    labels: list[str]  # the headings of the columns of text
+    columns: dict[str, str]  # the name and the heading of each column of numbers
+    rows: list[tuple[list[str], list[tuple[str, str]]]]  # the text, and each number with its error
+
+
+def format_table(
+    study: "Study", format: str = "markdown", metrics: Sequence[str] | None = None, only: str | None = None
+) -> str:
+    """A table of the `metrics` and, unless they are named, one of any estimands. `only` picks one of the two."""
+    writers: dict[str, Callable[[list[_Table]], str]] = {"latex": _latex, "markdown": _markdown, "csv": _csv}
+    if format not in writers or only not in (None, "metrics", "estimands"):
+        raise InputError(f"the format is one of {', '.join(writers)}, and `only` is metrics or estimands")
+    if study.metrics.empty:
+        raise InputError(f"{study.name} has no finished replication")
+    tables = [] if only == "estimands" else [_of_metrics(study, metrics)]
+    if only == "estimands" or (only is None and metrics is None and len(study.estimands)):
+        tables.append(_of_estimands(study))
+    return writers[format](tables)
+
+
+def rounded(mean: float, error: float) -> tuple[str, str]:
+    """Both to the second digit of the error or, without one, the mean to four digits."""
+    if not math.isfinite(mean):
+        return ("" if math.isnan(mean) else str(mean)), ""
+    if not (math.isfinite(error) and error > 1e-12 * abs(mean)):
+        return (f"{mean:.0f}" if 1000 <= abs(mean) < 1e9 else f"{mean:.4g}"), ""
+    decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
+    first, second = (f"{round(value, decimals) + 0:.{max(decimals, 0)}f}" for value in (mean, error))
+    return first, second
+
+
+def _of_metrics(study: "Study", metrics: Sequence[str] | None) -> _Table:
+    summary = study.summary[study.summary.replications > 0]
+    names = metrics or [name for name in (*_MAIN, *own_metrics(study)) if summary[name].notna().any()]
+    columns = {name: metric_named(name, study).title for name in names}
+    return _table(study, summary.reset_index().to_dict("records"), [], columns)
+
+
+def _of_estimands(study: "Study") -> _Table:
+    if study.estimands.empty:
+        raise InputError(f"{study.name} has no results for any estimand")
+    shown = {"truth": "Truth", "estimate": "Estimate", **MEASURES}
+    columns = {name: title for name, title in shown.items() if study.estimands[name].notna().any()}
+    return _table(
+        study,
+        study.estimands.sort_values("estimand", kind="stable").to_dict("records"),
+        ["estimand"],
+        columns,
+    )
+
+
+def _table(study: "Study", records: list[Any], first: list[str], columns: dict[str, str]) -> _Table:
+    values = {setting.name: setting.values for setting in study.settings}  # pandas would turn 20 into 20.0
+    rows = []
+    for record in records:
+        swept = ["" if value is None else str(value) for value in values[record["setting"]].values()]
+        numbers = [rounded(record[name], record.get(f"{name}_se", math.nan)) for name in columns]
+        rows.append(
+            ([*(record[name] for name in first), *swept], [(str(record["replications"]), ""), *numbers])
+        )
+    return _Table([*first, *study.swept], {"replications": "Replications"} | columns, rows)
+
+
+def _latex(tables: list[_Table]) -> str:
+    def text(cell: str) -> str:
+        return "".join(_LATEX.get(character, character) for character in _one_line(cell))
+
+    def number(mean: str, error: str) -> str:
+        mean = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", mean).replace("inf", r"\infty")
+        return (f"${mean}$" if mean else "--") + (f" (${error}$)" if error else "")
+
+    lines = [r"% Needs \usepackage{booktabs}. " + _NOTE]
+    for table in tables:
+        lines += [f"\\begin{{tabular}}{{{'l' * len(table.labels)}{'r' * len(table.columns)}}}", r"\toprule"]
+        lines += [" & ".join(map(text, [*table.labels, *table.columns.values()])) + r" \\", r"\midrule"]
+        lines += [
+            " & ".join([*map(text, words), *(number(*pair) for pair in pairs)]) + r" \\"
+            for words, pairs in table.rows
+        ]
+        lines += [r"\bottomrule", r"\end{tabular}", ""]
+    return "\n".join(lines)
+
+
+def _markdown(tables: list[_Table]) -> str:
+    def text(cell: str) -> str:
+        return re.sub(r"([\\`*\[\]<>|~&$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", _one_line(cell))
+
+    blocks = []
+    for table in tables:
+        lines = [list(map(text, [*table.labels, *table.columns.values()]))]
+        lines.append(["---"] * len(table.labels) + ["---:"] * len(table.columns))
+        for words, pairs in table.rows:
+            lines.append(
+                [*map(text, words), *(f"{mean} ({error})" if error else mean for mean, error in pairs)]
+            )
+        blocks.append("".join(f"| {' | '.join(line)} |\n" for line in lines))
+    return "\n".join([*blocks, _NOTE + "\n"])
+
+
+def _csv(tables: list[_Table]) -> str:
+    """One table: an estimand's rows follow those of the metrics, in columns of their own."""
+    rows = []
+    for table in tables:
+        for words, pairs in table.rows:
+            row = dict(zip(table.labels, map(_inert, words), strict=True))
+            for name, (mean, error) in zip(table.columns, pairs, strict=True):
+                row |= {name: mean} | ({} if name in ("replications", "truth") else {f"{name}_se": error})
+            rows.append(row)
+    names, file = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerows([list(map(_inert, names)), *([row.get(name, "") for name in names] for row in rows)])
+    return file.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """A spreadsheet would run text that begins like a formula."""
+    is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(
+        r"[-+][\d.]+(e[-+]?\d+)?", cell
+    )
+    return f"'{cell}" if is_formula else cell
+
+
+def _one_line(cell: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in cell)

@@ -1,0 +1,1 @@
+"""The files of finished chains: a pack for each at first, and then shards that many share."""

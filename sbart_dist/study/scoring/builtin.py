@@ -1,0 +1,69 @@
+"""The metrics that every study has. Each is a function of a fit and its data, as a user's own is."""
+
+import numpy as np
+
+from sbart_dist.data.sources import Dataset
+from sbart_dist.study.scoring import metrics
+from sbart_dist.study.scoring.fits import Fit, SampledFit
+
+
+def distances(fit: Fit, data: Dataset) -> dict[str, float]:
+    return metrics.distances(data, fit.test_density)
+
+
+def log_density(fit: Fit, data: Dataset) -> float:
+    return float(fit.log_density(data.X_test, data.y_test).mean())
+
+
+def crps(fit: Fit, data: Dataset) -> float:
+    return metrics.crps(data, fit.test_cdf)
+
+
+def interval_coverage(fit: Fit, data: Dataset) -> dict[str, float]:
+    return metrics.interval_coverage(fit.pit)
+
+
+def bands_and_convergence(fit: Fit, data: Dataset) -> dict[str, float]:
+    """One metric, as both read every draw at the same probes."""
+    if not isinstance(fit, SampledFit):
+        return {}
+    reference = fit.test_density if data.truth is None else data.truth
+    rows, places = metrics.probes(reference)
+    draws = fit.density_by_chain(data.X_test.iloc[rows[:, 0]], data.grid[places])
+    scores = (
+        {}
+        if data.truth is None
+        else {"band_coverage": metrics.band_coverage(draws, data.truth[rows, places])}
+    )
+    peaks = np.maximum(reference[rows].max(axis=-1), np.finfo(float).tiny)
+    return scores | metrics.convergence(draws, reference[rows, places] / peaks)
+
+
+def rejected_points(fit: Fit, data: Dataset) -> dict[str, float]:
+    means = [
+        trace[chain.schedule["warmup"] :].mean()
+        for chain in (fit.chains if isinstance(fit, SampledFit) else [])
+        if (trace := chain.statistic("rejected", chain.iterations)) is not None
+    ]
+    return {"rejected_mean": float(np.mean(means))} if means else {}
+
+
+def fit_seconds(fit: Fit, data: Dataset) -> float:
+    return fit.seconds
+
+
+def cpu_seconds(fit: Fit, data: Dataset) -> float:
+    """Of the fit. A config may name it as a metric."""
+    return fit.cpu_seconds
+
+
+# A number's column is named for its function, and a dict's columns for its keys.
+BUILT_IN = (
+    distances,
+    log_density,
+    crps,
+    interval_coverage,
+    bands_and_convergence,
+    rejected_points,
+    fit_seconds,
+)

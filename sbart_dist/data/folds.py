@@ -43,7 +43,7 @@ def fold_of(X: pd.DataFrame, outcome: pd.Series, fold: int, folds: int, grid_poi
     """Row i is in fold i mod `folds`; rows with no y are left out. A single fold fits and scores all rows."""
     if fold >= folds:
         raise InputError(f"each replication is one fold, so replications may not exceed data.folds={folds}")
-    values, known, _ = checked_outcome(outcome, str(outcome.name))
+    values, known, _ = checked_outcome(outcome, str(outcome.name), allow_masses=True)
     y = np.full(len(known), np.nan)
     y[known] = values
     in_fold = np.arange(len(y)) % folds == fold

@@ -1,0 +1,5 @@
+# A table of Izbicki and Rodrigues' benchmark. Replication r is split r of the first n rows of FOLDER/tables/NAME.csv.gz.
+_target_: sbart_dist.data.benchmark_tables.BenchmarkTable
+name: Kin8nm
+n: 1000
+folder: null # null: the environment variable SBART_DATA

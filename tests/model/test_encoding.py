@@ -128,3 +128,20 @@ def test_numbers_held_as_text_stay_numbers():
 def test_rows_that_cannot_be_encoded_are_refused_by_column(table, change, message):
     with pytest.raises(InputError, match=message):
         Encoding.fit(table).transform(change(table))
+
+
+def test_stand_ins_for_a_gap_follow_the_row_s_other_numbers():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        rng.multivariate_normal([0, 0, 0], [[1, 0.9, 0], [0.9, 1, 0], [0, 0, 1]], 2000)
+    ).add_prefix("x")
+    new = pd.DataFrame({"x0": [np.nan, 1, np.nan], "x1": [1, 1, np.nan], "x2": [0, np.nan, 0]})
+    filled = Encoding.fit(X).completions(new).to_numpy().reshape(-1, 3, 3)
+    np.testing.assert_allclose(filled.mean(axis=0), [[0.9, 1, 0], [1, 1, 0], [0, 0, 0]], atol=0.1)
+    np.testing.assert_allclose(filled.std(axis=0), [[0.44, 0, 0], [0, 0, 1], [1, 1, 0]], atol=0.12)
+    assert np.corrcoef(filled[:, 2, :2].T)[0, 1] > 0.8
+
+
+def test_digits_that_are_padded_or_declared_as_text_are_codes():
+    for column in (pd.array(["12", "7", "12", "7"], "string"), ["012", "7", "012", "7"]):
+        assert Encoding.fit(pd.DataFrame({"x": column})).columns == ["x=7"]

@@ -14,7 +14,7 @@ from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.sbart.settings import Settings
 
 _COARSE_CELLS = 200  # a lattice is coarse with at most so many cells between the quartiles,
-_COARSE_TIES = (5, 0.008)  # or if so many cells each hold this share of the rows
+_COARSE_TIES = (5, 0.008)  # or if so many whole numbers each hold this share of the rows
 _LEAST_ROWS = 8  # at a hurdle, and beyond all hurdles
 _LEAST_SHARE_AT_END, _LEAST_SHARE_WITHIN = 0.02, 0.05  # for a hurdle, which costs a model of its own
 _LEAST_PILE = (5, 0.005)  # rows and share, for an end at which y is clipped
@@ -89,9 +89,11 @@ def _with_lattice(
     shares = np.cumsum(counts[others]) / counts[others].sum()
     middle = np.ptp(values[others][np.searchsorted(shares, [0.25, 0.75])])
     ties = np.sort(counts)[-min(_COARSE_TIES[0], len(counts))]
-    if middle <= _COARSE_CELLS * lattice.step or ties >= max(_COARSE_TIES[1] * counts.sum(), 6):
-        return replace(support, lattice=lattice, is_coarse=True)
-    return replace(support, lattice=lattice) if lattice.step % 1 == lattice.origin % 1 == 0 else support
+    is_whole = lattice.step % 1 == lattice.origin % 1 == 0
+    is_coarse = middle <= _COARSE_CELLS * lattice.step or (
+        is_whole and ties >= max(_COARSE_TIES[1] * counts.sum(), 6)
+    )
+    return replace(support, lattice=lattice, is_coarse=bool(is_coarse)) if is_coarse or is_whole else support
 
 
 def _spikes(support: Support, values: np.ndarray, counts: np.ndarray) -> list[float]:

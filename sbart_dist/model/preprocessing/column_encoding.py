@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from sbart_dist.errors import InputError
 
@@ -90,6 +91,14 @@ class Numeric:
         """As `plain`, with each unknown value replaced by the stand-in that its row chooses."""
         values = _as_numbers(self.name, self.kind, column, self.levels)
         return self._as_plain(np.where(self.unknown(column), np.array(self.typical)[choice], values))
+
+    def normal_scores(self, column: pd.Series) -> np.ndarray:
+        """Roughly, and NaN where a value is missing."""
+        values = _as_numbers(self.name, self.kind, column, self.levels)
+        rank = (
+            np.searchsorted(self.typical, values, "left") + np.searchsorted(self.typical, values, "right")
+        ) / 2
+        return np.where(np.isnan(values), np.nan, ndtri((rank + 0.5) / (STAND_INS + 1)))
 
     def outside(self, column: pd.Series) -> np.ndarray:
         """Where a value is past the training range by more than a small margin."""

@@ -1,28 +1,23 @@
 """From a user's table to the numbers that a sampler sees, and the same way again at prediction."""
 
 import hashlib
-import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Literal, Self
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.preprocessing.column_encoding import STAND_INS, Categorical, Design, Numeric
+from sbart_dist.model.preprocessing.column_kinds import is_identifier, kind_of
+from sbart_dist.model.preprocessing.stand_ins import MOST_CORRELATED, conditional_choices, correlation_of
 
 __all__ = ["Design", "Encoding"]
 
 MAX_PREDICTORS = 20_000
 MAX_LEVELS = 10_000
-
-_IDENTIFIER_NAME = re.compile(
-    r"(?i:(.*[ _.-])?(id|uid|key)|id[ _.-].*|index|row|row[ _.]?(names?|number)|unnamed: \d+)|.*[a-z]I[dD]"
-)
-_NUMERAL = r"[-+]?[$€£]?\d[\d.,]*%?"
-_ISO_DATE = r"\d{4}-\d\d-\d\d($|[T ]\d)"
 
 
 @dataclass(frozen=True)
@@ -32,6 +27,7 @@ class Encoding:
     predictors: list[str]  # every column of the training table
     used: list[Numeric | Categorical]  # those that are not ignored, in the same order
     notes: list[str]
+    correlation: list[list[float]] = field(default_factory=list)  # of the numeric ones, if they are few
 
     @classmethod
     def fit(cls, X: pd.DataFrame) -> Self:
@@ -52,7 +48,11 @@ class Encoding:
                 continue
             used.append(predictor)
             notes += _remarks(predictor)
-        return cls(list(table), used, notes)
+        numeric = [p for p in used if isinstance(p, Numeric)]
+        if not 1 < len(numeric) <= MOST_CORRELATED:
+            return cls(list(table), used, notes)
+        scores = np.column_stack([p.normal_scores(table[p.name]) for p in numeric])
+        return cls(list(table), used, notes, correlation_of(scores))
 
     @property
     def columns(self) -> list[str]:
@@ -103,12 +103,22 @@ class Encoding:
 
     def completions(self, X: pd.DataFrame) -> pd.DataFrame:
         """`STAND_INS` copies of the table, one below the other, each with other stand-ins for what is unknown."""
-        copies = X.iloc[np.tile(np.arange(len(X)), STAND_INS)]
-        columns = {}
-        for number, (predictor, column) in enumerate(self._matched(copies)):
-            order = np.random.default_rng(number).permutation(STAND_INS)  # so that columns vary apart
-            columns[predictor.name] = predictor.filled(column, order.repeat(len(X)))
-        return pd.DataFrame(columns, pd.RangeIndex(len(copies)))
+        matched, rows = self._matched(X), np.tile(np.arange(len(X)), STAND_INS)
+        orders = np.column_stack(
+            [np.random.default_rng(k).permutation(STAND_INS) for k in range(len(matched))]
+        )
+        choices = orders[:, None].repeat(len(X), axis=1)
+        if self.correlation:
+            numeric = {
+                k: p.normal_scores(column) for k, (p, column) in enumerate(matched) if isinstance(p, Numeric)
+            }
+            scores, places = np.column_stack(list(numeric.values())), list(numeric)
+            choices[..., places] = conditional_choices(np.array(self.correlation), scores, orders[:, places])
+        columns = {
+            p.name: p.filled(column.iloc[rows], choices[..., k].ravel())
+            for k, (p, column) in enumerate(matched)
+        }
+        return pd.DataFrame(columns, pd.RangeIndex(len(rows)))
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -116,7 +126,7 @@ class Encoding:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
         used = [Categorical(**p) if p["kind"] == "category" else Numeric(**p) for p in saved["used"]]
-        return cls(list(saved["predictors"]), used, list(saved["notes"]))
+        return cls(list(saved["predictors"]), used, list(saved["notes"]), saved.get("correlation", []))
 
     def _matched(self, X: pd.DataFrame) -> list[tuple[Numeric | Categorical, pd.Series]]:
         table = _by_name(X)
@@ -140,8 +150,8 @@ def _learn(name: str, column: pd.Series) -> Numeric | Categorical | str:
     present = column.dropna()
     if present.empty:
         return "it is empty"
-    kind = _kind(name, present)
-    if _is_identifier(name, kind, present):
+    kind = kind_of(name, present)
+    if is_identifier(name, kind, present):
         return "it looks like an identifier, with a value of its own in nearly every row"
     if kind == "category" and present.nunique() > MAX_LEVELS:
         raise InputError(
@@ -150,53 +160,6 @@ def _learn(name: str, column: pd.Series) -> Numeric | Categorical | str:
         )
     predictor = Categorical.fit(name, column) if kind == "category" else Numeric.fit(name, kind, column)
     return predictor if predictor.columns else "it is constant"
-
-
-def _kind(name: str, present: pd.Series) -> Literal["number", "date", "ordered", "category"]:
-    if isinstance(present.dtype, pd.CategoricalDtype):
-        return "ordered" if present.dtype.ordered else "category"
-    if present.dtype.kind in "biufm":
-        return "number"
-    content = pd.api.types.infer_dtype(present)
-    if present.dtype.kind == "M" or content in ("date", "datetime", "datetime64", "period"):
-        return "date"
-    if content == "complex":
-        raise InputError(f"Complex data not supported, as in column {name!r}")
-    if content != "string" and not present.map(pd.api.types.is_scalar).all():
-        raise InputError(f"column {name!r} holds lists or other objects; each cell must be a single value")
-    cells = present.astype(object)
-    is_number = pd.to_numeric(cells, errors="coerce").notna().to_numpy()
-    if is_number.all():
-        return "category" if _holds_codes(present) else "number"
-    if cells.astype(str).str.match(_ISO_DATE).all():
-        return "date"
-    if isinstance(present.dtype, pd.StringDtype) and _holds_codes(present):
-        return "category"
-    numerals = cells[is_number | cells.astype(str).str.fullmatch(_NUMERAL).to_numpy()]
-    if 2 * len(numerals) >= len(cells) or 2 * numerals.nunique() >= max(cells.nunique(), 5):
-        text = present[~is_number]
-        raise InputError(
-            f"column {name!r} is mostly numbers but holds {str(text.iloc[0])!r} at row {text.index[0]}; "
-            "make such values numbers or NaN, or give the column the 'category' dtype"
-        )
-    return "category"
-
-
-def _holds_codes(present: pd.Series) -> bool:
-    """Digits with a leading zero, or declared as text. Fractions that hardly repeat are measurements even so."""
-    text = present.astype(str).str.strip()
-    if isinstance(present.dtype, pd.StringDtype):
-        return not (text.str.contains(r"\d[.,]\d").any() and text.nunique() > len(text) / 2)
-    return bool(text.str.fullmatch(r"\d+").all() and text.str.match(r"0\d").any())
-
-
-def _is_identifier(name: str, kind: str, present: pd.Series) -> bool:
-    if kind == "category":
-        return present.nunique() > max(0.9 * len(present), 1)
-    # Whole numbers that never repeat may well be years or prices, so the name has to agree.
-    if kind != "number" or not _IDENTIFIER_NAME.fullmatch(name) or present.dtype.kind == "m":
-        return False
-    return present.nunique() > 0.9 * len(present) and bool((pd.to_numeric(present) % 1 == 0).all())
 
 
 def _fingerprint(design: Design) -> bytes:

@@ -71,7 +71,8 @@ def resume(folder: str, overrides: Sequence[str], jobs: int = -1) -> int:
     """Finish or lengthen the fit in the folder. Its file is read again only if the fit lacks some of the rows."""
     from sbart_dist.cli.fit_config import changed_lengths
     from sbart_dist.estimator.training import Training
-    from sbart_dist.store.fit import is_fit, read_fit, read_interrupted
+    from sbart_dist.store.fit import is_fit, read_fit
+    from sbart_dist.store.interrupted_fit import read_interrupted
 
     tolerate_any_text()
     interrupted = read_interrupted(folder)

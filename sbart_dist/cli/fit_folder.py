@@ -13,6 +13,7 @@ from sbart_dist.estimator.progress import FitProgress
 from sbart_dist.estimator.training import Training
 from sbart_dist.store import fit as store
 from sbart_dist.store.fit import FitRecord
+from sbart_dist.store.interrupted_fit import discard_interrupted, read_interrupted, write_interrupted
 from sbart_dist.study.execution.signals import interruptible
 
 
@@ -37,12 +38,12 @@ def fit_into(
     except BaseException as error:
         if fitting.progress.iterations > at_start:
             progress = fitting.progress
-            store.write_interrupted(folder, origin | {"progress": progress.header()}, progress.arrays(True))
+            write_interrupted(folder, origin | {"progress": progress.header()}, progress.arrays(True))
             print(f"The chains so far are kept: 'sbart-dist resume {folder}' goes on.", file=sys.stderr)
             if isinstance(error, KeyboardInterrupt) and may_replace and (so_far := fitting.record_so_far()):
                 save(so_far)
         raise
-    store.discard_interrupted(folder)
+    discard_interrupted(folder)
     return record
 
 
@@ -57,7 +58,7 @@ def _run(fitting: Fitting, cluster: Cluster) -> FitRecord:
 
 def _take_up(fitting: Fitting, folder: str) -> bool:
     """Continue the folder's chains if they fit. Returns whether it has no finished fit to lose."""
-    interrupted = store.read_interrupted(folder)
+    interrupted = read_interrupted(folder)
     try:
         record = store.read_fit(folder) if store.is_fit(folder) else None
     except InputError:  # a damaged fit is replaced like any other

@@ -54,7 +54,7 @@ class ReplicationFit:
         self.has_draws = setting.chains > 0
         self.is_held_out = setting.value("data.folds") != 1
         self.outcome = str(setting.value("data.target", "bmi" if setting.value("data") == "meps" else "y"))
-        self.warmup: int = setting.value("mcmc.warmup", 0)
+        self.warmup: int = setting.schedule(self.replication).get("warmup", 0)
 
     @cached_property
     def data(self) -> Dataset:

@@ -1,13 +1,11 @@
 """A saved fit: a folder that holds one Zarr store, `fit.zarr`."""
 
 import hashlib
-import io
 import json
 import os
 import shutil
 import tempfile
 import warnings
-import zipfile
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -18,13 +16,14 @@ import xarray as xr
 
 from sbart_dist.errors import InputError
 from sbart_dist.store import schema
+from sbart_dist.store.folder import open_folder
+from sbart_dist.store.interrupted_fit import INTERRUPTED, SCRATCH, pack_arrays, unpack_arrays
+from sbart_dist.store.pages import remove_stale_report
 
 STORE = "fit.zarr"
 TRAINING = "observed_data"
 STATE = "chain_state"
-INTERRUPTED = "interrupted.npz"
 
-_UNFINISHED = ".unfinished-fit-"
 _ARRAYS = ("posterior", "sample_stats", "X", "y", "y_upper", "weight", "state")
 _EPOCH = np.datetime64(0, "ms")
 
@@ -73,7 +72,7 @@ def check_destination(location: str | os.PathLike[str]) -> None:
     if is_fit(folder):
         schema.check_version(_root_attributes(folder), folder)
     elif nearest == folder and not all(
-        name.startswith((_UNFINISHED, INTERRUPTED)) for name in os.listdir(folder)
+        name.startswith((SCRATCH, INTERRUPTED)) for name in os.listdir(folder)
     ):
         raise InputError(f"{folder} holds something other than a fit; choose a new or empty folder")
 
@@ -86,7 +85,7 @@ def write_fit(location: str | os.PathLike[str], record: FitRecord) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (
-            tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=folder) as scratch,
+            tempfile.TemporaryDirectory(prefix=SCRATCH, dir=folder) as scratch,
             warnings.catch_warnings(),
         ):
             warnings.filterwarnings("ignore", "Consolidated metadata")
@@ -94,7 +93,8 @@ def write_fit(location: str | os.PathLike[str], record: FitRecord) -> None:
             _swap_in(Path(scratch, "new"), folder / STORE, Path(scratch, "old"))
     except OSError as error:
         raise InputError(f"the fit could not be saved in {folder}: {error.strerror or error}") from None
-    for leftover in folder.glob(f"{_UNFINISHED}*"):
+    remove_stale_report(open_folder(folder))
+    for leftover in folder.glob(f"{SCRATCH}*"):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
@@ -122,47 +122,10 @@ def read_fit(location: str | os.PathLike[str]) -> FitRecord:
         name: tree[TRAINING][name].to_numpy() for name in ("y_upper", "weight") if name in tree[TRAINING]
     }
     if STATE in tree:
-        about["state"] = _unpack_arrays(tree[STATE]["npz"].to_numpy().tobytes())
+        about["state"] = unpack_arrays(tree[STATE]["npz"].to_numpy().tobytes())
     return FitRecord(
         tree[schema.POSTERIOR].to_dataset(), tree[schema.SAMPLE_STATS].to_dataset(), X, y, **about
     )
-
-
-def write_interrupted(
-    location: str | os.PathLike[str], about: dict[str, Any], arrays: dict[str, np.ndarray]
-) -> None:
-    """Keep the chains of an unfinished fit, beside any finished one."""
-    folder = Path(location).expanduser()
-    header = np.array(json.dumps(about | schema.version_attributes()))
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=folder) as scratch:
-        Path(scratch, INTERRUPTED).write_bytes(_pack_arrays(arrays | {"about": header}))
-        Path(scratch, INTERRUPTED).replace(folder / INTERRUPTED)
-
-
-def read_interrupted(location: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]] | None:
-    """None if there are no such chains, or they are damaged: they can always be run again."""
-    try:
-        arrays = _unpack_arrays((Path(location).expanduser() / INTERRUPTED).read_bytes())
-        about = json.loads(str(arrays.pop("about")))
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        return None
-    schema.check_version(about, location)
-    return about, arrays
-
-
-def discard_interrupted(location: str | os.PathLike[str]) -> None:
-    (Path(location).expanduser() / INTERRUPTED).unlink(missing_ok=True)
-
-
-def _pack_arrays(arrays: dict[str, Any]) -> bytes:
-    np.savez(content := io.BytesIO(), **arrays)
-    return content.getvalue()
-
-
-def _unpack_arrays(content: bytes) -> dict[str, np.ndarray]:
-    with np.load(io.BytesIO(content), allow_pickle=False) as saved:
-        return dict(saved)
 
 
 def _swap_in(new: Path, place: Path, aside: Path) -> None:
@@ -192,7 +155,7 @@ def _to_tree(record: FitRecord) -> xr.DataTree:
         ),
     }
     if record.state:  # its arrays are a sampler's own business, of any type and shape
-        groups[STATE] = xr.Dataset({"npz": ("byte", np.frombuffer(_pack_arrays(record.state), np.uint8))})
+        groups[STATE] = xr.Dataset({"npz": ("byte", np.frombuffer(pack_arrays(record.state), np.uint8))})
     tree = xr.DataTree.from_dict({name: group.drop_encoding() for name, group in groups.items()})
     about = {item.name: getattr(record, item.name) for item in fields(record) if item.name not in _ARRAYS}
     about |= {"column_types": column_types, "target": record.y.name}

@@ -42,7 +42,7 @@ def test_more_draws_continue_the_folder_s_chains(table, long_run, tmp_path, caps
     assert fit(copy, tmp_path / "fit", "mcmc.draws=10") == fit(copy, tmp_path / "fit", "mcmc.draws=20") == 0
     assert "continued, from iteration 50" in capsys.readouterr().out
     copy.unlink()
-    assert resume(str(tmp_path / "fit"), ["mcmc.draws=300"]) == 0
+    assert main(["resume", str(tmp_path / "fit"), "mcmc.draws=300"]) == 0
     assert "continued, from iteration 60" in capsys.readouterr().out
     xr.testing.assert_identical(SBARTDensity.load(tmp_path / "fit").posterior_, long_run)
 

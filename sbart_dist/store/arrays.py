@@ -21,12 +21,16 @@ def shared_array(setting: Setting, name: str) -> ShardedArray:
     leading = leading_sizes(setting, name.split("/")[0])
     return ShardedArray(
         name=f"{ROOT}/{setting.name}/{name}",
-        dtype=np.dtype("int8" if variable.dtype == "bool" else variable.dtype),
+        dtype=stored_type(variable.dtype),
         length=leading.get(schema.DRAW, leading.get(schema.ITERATION)),
         shape=setting.layout.shape(name),
         tile=tuple(variable.tile),
         block=tuple(setting.block) if setting.block else None,
     )
+
+
+def stored_type(dtype: str) -> np.dtype:
+    return np.dtype("int8" if dtype == "bool" else dtype)
 
 
 def write_metadata(folder: Folder, manifest: Manifest, changed: Collection[str]) -> None:

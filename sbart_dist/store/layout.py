@@ -68,7 +68,7 @@ class Layout:
         return Layout(self.variables | added, sizes, labels)
 
     def covers(self, other: "Layout") -> bool:
-        return self.widened(other) == self
+        return self == other or self.widened(other) == self
 
     def index_of(self, other: "Layout", name: str) -> tuple[Any, ...]:
         """Where the other layout's variable lies in this one's, as an index of the axes after the draw."""

@@ -11,6 +11,7 @@ import numpy as np
 from sbart_dist.store import schema
 from sbart_dist.store.arrays import shared_array
 from sbart_dist.store.chains.files import ChainFiles, Extent, chain_files, write_pack
+from sbart_dist.store.checkpoint import decode_state
 from sbart_dist.store.folder import Folder, encode_json, parse_json
 from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
@@ -157,10 +158,11 @@ class StoredChain:
             for start in range(0, len(numbers), step):
                 yield self._read(files, name, numbers[start : start + step])
 
-    def state(self) -> bytes | None:
+    def state(self) -> dict[str, np.ndarray] | None:
         """Its final state, while it has a pack: the driver gives it one before it is lengthened."""
         with self._files() as files:
-            return files.state() if files.extent.draws == self.extent.draws else None
+            content = files.state() if files.extent.draws == self.extent.draws else None
+            return None if content is None else decode_state(content)
 
     @contextmanager
     def _files(self) -> Iterator[ChainFiles]:

@@ -8,6 +8,7 @@ Any Zarr reader opens the result.
 import itertools
 import math
 import os
+import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -104,7 +105,7 @@ class ShardedArray:
         """The given draws, at `index` of the axes after the draw. Only tiles after the first may be lacking."""
         result = self._blank(len(draws))
         for number, (name, window) in enumerate(self._files(owner)):
-            if self._reaches(index, window):
+            if not number or self._reaches(index, window):
                 try:
                     with folder.open(name) as file:
                         self._read_shard(file, self.slot(owner), draws, result[:, *window])
@@ -123,37 +124,45 @@ class ShardedArray:
             slot = slot * size + at % size
         return slot
 
+    def holds(self, file: IO[bytes], slot: int) -> bool:
+        return self._index(file, slot)[0][0] != _ABSENT
+
     def filled_slots(self, file: IO[bytes]) -> list[int]:
-        return np.flatnonzero(self._index(file)[:, 0, 0] != _ABSENT).tolist()
+        return [slot for slot in range(self._slots) if self.holds(file, slot)]
 
     def compressed(self, file: IO[bytes], slot: int) -> Iterator[bytes]:
         """One owner's chunks, as they are stored."""
-        for offset, size in self._index(file)[slot].tolist():
+        for offset, size in self._index(file, slot):
             if offset != _ABSENT:
                 file.seek(offset)
                 yield file.read(size)
 
     def assemble(self, file: IO[bytes], chunks: Mapping[int, Iterable[bytes]]) -> None:
         """Write a shard from the compressed chunks of each slot."""
-        table, offset = np.full((math.prod(self.block or ()), self.n_chunks, 2), _ABSENT, "<u8"), 0
+        table, offset = [_ABSENT] * (2 * self._slots * self.n_chunks), 0
         for slot in sorted(chunks):
-            for number, chunk in enumerate(chunks[slot]):
-                table[slot, number] = offset, file.write(chunk)
+            for number, chunk in enumerate(chunks[slot], slot * self.n_chunks):
+                table[2 * number : 2 * number + 2] = offset, file.write(chunk)
                 offset += len(chunk)
-        file.write(table.tobytes())
+        file.write(struct.pack(f"<{len(table)}Q", *table))
 
-    def _index(self, file: IO[bytes]) -> np.ndarray:
-        """The offset and size of each chunk: (slots, chunks, 2)."""
-        slots = math.prod(self.block or ())
-        end = max(file.seek(0, os.SEEK_END) - 16 * slots * self.n_chunks, 0)
-        file.seek(end)
-        table = np.frombuffer(file.read(), dtype="<u8").reshape(slots, self.n_chunks, 2)
-        if ((table > end) & (table != _ABSENT)).any():
+    @cached_property
+    def _slots(self) -> int:
+        return math.prod(self.block or ())
+
+    def _index(self, file: IO[bytes], slot: int) -> list[tuple[int, int]]:
+        """The offset and size of each of a slot's chunks."""
+        length = 16 * self.n_chunks
+        if (end := file.seek(0, os.SEEK_END) - length * self._slots) < 0:
+            raise ValueError("the shard was cut short")
+        file.seek(end + length * slot)
+        table = list(struct.iter_unpack("<QQ", file.read(length)))
+        if any(offset != _ABSENT and offset + size > end for offset, size in table):
             raise ValueError("the shard's index is damaged")
         return table
 
     def _read_shard(self, file: IO[bytes], slot: int, draws: np.ndarray, into: np.ndarray) -> None:
-        table = self._index(file)[slot].tolist()
+        table = self._index(file, slot)
         if table[0][0] == _ABSENT:
             raise FileNotFoundError(f"a shard of {self.name} lacks this chain")
         chunk_of, row_of = np.divmod(draws, self.chunk_length)
@@ -180,23 +189,33 @@ class ShardedArray:
             chunk[filled:] = self.missing
             yield chunk
 
-    def _tile_counts(self) -> list[int]:
-        return [math.ceil(size / step) for size, step in zip(self.shape, self.tile, strict=True)]
+    @cached_property
+    def _padded(self) -> tuple[int, ...]:
+        return tuple(math.ceil(size / step) * step for size, step in zip(self.shape, self.tile, strict=True))
 
-    def _blank(self, length: int) -> np.ndarray:
-        padded = (count * step for count, step in zip(self._tile_counts(), self.tile, strict=True))
-        return np.full((length, *padded), self.missing, self.dtype)
-
-    def _files(self, owner: tuple[int, ...]) -> Iterator[tuple[str, tuple[slice, ...]]]:
-        """One file, unless the array has grown past its tile."""
-        if self.block:
-            owner = tuple(at // size for at, size in zip(owner, self.block, strict=True))
-        for place in itertools.product(*map(range, self._tile_counts())):
-            key = ".".join(map(str, ["c", *owner, *([0] if self.length else []), *place]))
+    @cached_property
+    def _tiles(self) -> list[tuple[str, tuple[slice, ...]]]:
+        """The end of each one's key, and its window. There is one, unless the array has grown past its tile."""
+        tiles = []
+        for place in itertools.product(
+            *(range(n // step) for n, step in zip(self._padded, self.tile, strict=True))
+        ):
             window = tuple(
                 slice(at * step, (at + 1) * step) for at, step in zip(place, self.tile, strict=True)
             )
-            yield f"{self.name}/{key}", window
+            tiles.append(("".join(f".{at}" for at in [*([0] if self.length else []), *place]), window))
+        return tiles
+
+    def _blank(self, length: int) -> np.ndarray:
+        blank = np.empty((length, *self._padded), self.dtype)
+        blank.fill(self.missing)
+        return blank
+
+    def _files(self, owner: tuple[int, ...]) -> list[tuple[str, tuple[slice, ...]]]:
+        if self.block:
+            owner = tuple(at // size for at, size in zip(owner, self.block, strict=True))
+        stem = f"{self.name}/c" + "".join([f".{at}" for at in owner])
+        return [(stem + ending, window) for ending, window in self._tiles]
 
     @staticmethod
     def _reaches(index: tuple[Any, ...], window: tuple[slice, ...]) -> bool:

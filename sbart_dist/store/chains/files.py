@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sbart_dist.store import schema
-from sbart_dist.store.arrays import shared_array
+from sbart_dist.store.arrays import shared_array, stored_type
 from sbart_dist.store.chains.packs import Pack, packing
 from sbart_dist.store.folder import Create, Folder
 from sbart_dist.store.layout import Layout
@@ -18,7 +17,7 @@ from sbart_dist.store.shards import ShardedArray
 
 PACKS = "packs"
 STATES = "states"
-STATE = "state.npz"
+STATE = "state"
 
 
 class Extent(NamedTuple):
@@ -40,7 +39,14 @@ class Extent(NamedTuple):
     def array(self, setting: Setting, name: str) -> ShardedArray:
         """The variable as a pack holds it."""
         length = len(self.numbers) if name.startswith(schema.POSTERIOR) else self.iterations
-        return replace(shared_array(setting, name), name=name, length=length, block=None)
+        variable = setting.layout.variables[name]
+        return _array(name, variable.dtype, length, setting.layout.shape(name), tuple(variable.tile))
+
+
+@lru_cache(maxsize=1024)
+def _array(name: str, dtype: str, length: int, shape: tuple[int, ...], tile: tuple[int, ...]) -> ShardedArray:
+    """Working out its geometry takes longer than writing a short chain's values."""
+    return ShardedArray(name, stored_type(dtype), length, shape, tile)
 
 
 def pack_name(unit: Unit) -> str:

@@ -163,7 +163,7 @@ def _unshard(folder: Folder, create: Create, setting: Setting, unit: Unit, state
             alone, slot = replace(array, name=name, block=None), array.slot(_owner(unit))
             for shard, member in zip(array.file_names(_owner(unit)), alone.file_names(()), strict=True):
                 with suppress(FileNotFoundError, ValueError), folder.open(shard) as source:
-                    if slot in array.filled_slots(source):
+                    if array.holds(source, slot):
                         with add(member) as target:
                             alone.assemble(target, {0: array.compressed(source, slot)})
         if state is not None:

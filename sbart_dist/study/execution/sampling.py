@@ -11,7 +11,7 @@ from sbart_dist.model.interface import Block, Chain, Schedule
 from sbart_dist.model.ladder import Lengths, Rung
 from sbart_dist.results.remaining import Climb
 from sbart_dist.store import schema
-from sbart_dist.store.checkpoint import Checkpoint, decode_state, encode_state
+from sbart_dist.store.checkpoint import Checkpoint, encode_state
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
@@ -148,7 +148,7 @@ class _Step:
             chain.restore(state)
         elif earlier is not None:
             if (final := earlier.state()) is not None:
-                chain.restore(decode_state(final))
+                chain.restore(final)
             if chain.iteration != start:
                 raise DamagedChainError(self._unit)
         return checkpoint

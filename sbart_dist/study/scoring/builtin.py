@@ -40,12 +40,10 @@ def bands_and_convergence(fit: Fit, data: Dataset) -> dict[str, float]:
 
 
 def rejected_points(fit: Fit, data: Dataset) -> dict[str, float]:
-    means = [
-        trace[chain.schedule["warmup"] :].mean()
-        for chain in (fit.chains if isinstance(fit, SampledFit) else [])
-        if (trace := chain.statistic("rejected", chain.iterations)) is not None
-    ]
-    return {"rejected_mean": float(np.mean(means))} if means else {}
+    if not (isinstance(fit, SampledFit) and fit.rejected):
+        return {}
+    warmup = fit.chains[0].schedule["warmup"]
+    return {"rejected_mean": float(np.mean([trace[warmup:].mean() for trace in fit.rejected]))}
 
 
 def fit_seconds(fit: Fit, data: Dataset) -> float:

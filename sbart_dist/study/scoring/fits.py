@@ -87,6 +87,12 @@ class SampledFit(Fit):
         """Of the evenly thinned draws whose mean density is the estimate."""
         return self.thinned_to(enough_draws(len(self.chains) * self.chains[0].iterations))
 
+    @cached_property
+    def rejected(self) -> list[np.ndarray]:
+        """Each chain's trace of rejected points, warm-up included, if the sampler has such points."""
+        traces = (chain.statistic("rejected", chain.iterations) for chain in self.chains)
+        return [trace for trace in traces if trace is not None]
+
     def thinned_to(self, draws: int | None) -> Posterior:
         """The posterior of about that many of the stored draws; of all, for None."""
         return pooled_posterior(self._sampler, self.chains, self.chains[0].extent.draws, draws)

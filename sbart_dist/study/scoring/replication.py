@@ -28,11 +28,10 @@ def score_chains(
 
 def score_sampled(fit: SampledFit, data: Dataset) -> Record:
     first = fit.chains[0]
-    rejected = first.statistic("rejected", first.iterations)
     return _record(fit, data, time.perf_counter()) | {
         "chains": len(fit.chains),
         "draws": first.extent.draws,
-        "rejected_trace": [] if rejected is None else _coarse_trace(rejected),
+        "rejected_trace": _coarse_trace(fit.rejected[0]) if fit.rejected else [],
         "notes": first.context.get("notes", []),
     }
 

@@ -10,6 +10,8 @@ import sys
 
 from common import mean_and_error, new_figure, print_table, save, study_and_figures
 
+from sbart_dist.report import format_table
+
 TREES = "model.n_trees"
 
 
@@ -17,20 +19,14 @@ def main() -> None:
     study, figures = study_and_figures(__doc__)
     if study.swept != [TREES]:
         sys.exit(f"The study must sweep {TREES} and nothing else.")
-    scores = study.metrics.pivot(index="replication", columns=TREES, values="log_density").dropna()
+    scores = study.scores.log_density.dropna("replication").to_pandas().T
     best = scores.mean().idxmax()
     gaps = scores.sub(scores[best], axis=0)  # paired, as folds differ far more than values of M do
-    rows = [
-        {
-            "M": trees,
-            "log density": mean_and_error(scores[trees], 4),
-            "minus the best": mean_and_error(gaps[trees], 4) if trees != best else "",
-            "CRPS": f"{group.crps.mean():.4g}",
-            "seconds": f"{group.fit_seconds.mean():.1f}",
-        }
-        for trees, group in study.metrics.groupby(TREES)
-    ]
-    print_table(f"Means over {len(scores)} folds ± standard errors:", rows)
+    print(format_table(study, metrics=["log_density", "crps", "fit_seconds"]))
+    print_table(
+        f"Log density minus that of M = {best}, over {len(scores)} folds ± standard errors:",
+        [{"M": trees, "difference": mean_and_error(gaps[trees], 4)} for trees in gaps if trees != best],
+    )
     smallest = gaps.columns[gaps.mean() + gaps.sem().fillna(0) >= 0].min()
     print(f"The best is M = {best}. The smallest within one standard error of it is M = {smallest}.")
 

@@ -52,7 +52,10 @@ def by_education(setting: SettingResults, panels: np.ndarray, colour: str) -> No
         cells = {title: interval(draws[:, at], decimals) for title, (draws, decimals) in summaries.items()}
         table.append({"education": level, **cells, "raw %, at any income": raw})
     for at, level in enumerate(list(LEVELS)[:2]):
-        cells = {title: interval(draws[:, -1] - draws[:, at], d) for title, (draws, d) in summaries.items()}
+        shapes = {
+            title: summaries[title] for title in ("mode", "skewness")
+        }  # the rest are the config's estimands
+        cells = {title: interval(draws[:, -1] - draws[:, at], d) for title, (draws, d) in shapes.items()}
         table.append({"education": f"graduate minus {level}", **cells})
     print_table(
         f"model={name}: posterior medians [95%]. Skewness is (q90 + q10 - 2 q50) / (q90 - q10).", table
@@ -93,6 +96,14 @@ def main() -> None:
         print(f"model={name}: R-hat {scores['rhat_median']:.2f} (worst {scores['rhat_worst']:.2f}).", end=" ")
         print(*setting.notes(0), *setting.warnings, "\n")
         by_education(setting, panels, colour)
+        print_table(
+            f"model={name}: graduates minus others, as posterior means with 95% intervals.",
+            [
+                {"estimand": one}
+                | {part: f"{scores[f'{one}_{part}']:.3f}" for part in ("estimate", "lower", "upper")}
+                for one in setting.estimand_names
+            ],
+        )
         print_table(
             f"model={name}: in standard deviations of the outcome, after any transform, and of the column.",
             intervals(left, draws.coefficient, "base coefficient", colour, offset),

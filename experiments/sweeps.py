@@ -7,10 +7,12 @@ python experiments/sweeps.py outputs/sweep_n --figures DIR
 import sys
 
 import numpy as np
-import pandas as pd
-from common import mean_and_error, new_figure, print_table, save, study_and_figures
+import xarray as xr
+from common import new_figure, save, study_and_figures
 from matplotlib.axes import Axes
 from scipy import stats
+
+from sbart_dist.report import format_table
 
 SYMBOLS = {"data.p": "P", "model.n_trees": "M", "data.n": "N"}
 TITLES = {
@@ -20,12 +22,11 @@ TITLES = {
     "rejected_mean": "rejected points",
     "fit_seconds": "seconds to fit",
 }
-DECIMALS = {"band_coverage": 2, "rejected_mean": 0, "fit_seconds": 1}
 
 
-def draw_rate(axes: Axes, metrics: pd.DataFrame) -> None:
+def draw_rate(axes: Axes, hellinger: xr.DataArray) -> None:
     """A slope for each replication: they are independent, whereas one replication's sizes share rows."""
-    logs = np.log(metrics.pivot(index="data.n", columns="replication", values="hellinger").dropna(axis=1))
+    logs = xr.apply_ufunc(np.log, hellinger.compute().dropna("replication")).to_pandas()
     slopes, intercepts = np.polyfit(np.log(logs.index), logs, 1)
     reach = stats.t.ppf(0.975, len(slopes) - 1) * stats.sem(slopes) if len(slopes) > 1 else np.nan
     rate = slopes.mean()
@@ -45,24 +46,19 @@ def main() -> None:
     if len(study.swept) != 1 or study.swept[0] not in SYMBOLS:
         sys.exit(f"The study must sweep just one of {', '.join(SYMBOLS)}. sbart-dist report shows any other.")
     key = study.swept[0]
-    symbol, groups = SYMBOLS[key], study.metrics.groupby(key)
-    rows = [
-        {symbol: value, "replications": len(scores)}
-        | {title: mean_and_error(scores[name], DECIMALS.get(name, 3)) for name, title in TITLES.items()}
-        for value, scores in groups
-    ]
-    print_table("Means ± standard errors:", rows)
+    symbol, summary = SYMBOLS[key], study.summary.set_index(key).sort_index()
+    print(format_table(study, metrics=list(TITLES)))
 
     figure, [panels] = new_figure(1, 3, (9.5, 2.9))
     shown = ["hellinger" if symbol == "N" else "tv", "rejected_mean", "fit_seconds"]
     for axes, metric in zip(panels, shown, strict=True):
-        means = groups[metric].mean()
-        axes.errorbar(means.index, means, groups[metric].sem(), color="#0072b2", marker="o", capsize=3)
+        means = summary[metric]
+        axes.errorbar(means.index, means, summary[f"{metric}_se"], color="#0072b2", marker="o", capsize=3)
         axes.set(xscale="log", xlabel=symbol, ylabel=TITLES[metric])
         axes.set_xticks(means.index, means.index)
         axes.set_xticks([], minor=True)
         if metric == "hellinger":
-            draw_rate(axes, study.metrics)
+            draw_rate(axes, study.scores.hellinger)
         else:
             axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     save(figure, figures, f"sweep_{symbol.lower()}")

@@ -27,6 +27,7 @@ class Setting:
     layout: Layout = field(default_factory=Layout)
     # Format 1 lacks the fields below, and these defaults describe its settings.
     block: list[int] | None = None  # the replications and chains that share a shard; None for one chain
+    edition: int = 1  # of the built-in metrics' definitions
     keep_every: int = 1  # of the draws, once they are scored; 0 keeps none
     earlier_draws: list[int] = field(default_factory=list)  # mcmc.draws before each lengthening
     budget: int | None = None  # under mcmc=auto, the most iterations of a chain

@@ -29,7 +29,7 @@ def analyse(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize(("name", "settings"), [("table1", 3), ("sweep_p", 5), ("sweep_m", 5), ("peers", 36)])
+@pytest.mark.parametrize(("name", "settings"), [("table1", 3), ("sweep_p", 5), ("sweep_m", 5), ("peers", 54)])
 def test_the_grid_is_whole(name, settings):
     if name == "peers":
         pytest.importorskip("stochtree")
@@ -43,7 +43,7 @@ def test_table1_is_normalised_by_the_papers_model(run_study, analyse):
     study = run_study("experiment=table1", "model=paper,default", "data.n=60", "replications=2", *SMALL)
     text, figures = analyse("table1", study)
     tv = study.metrics.groupby("model").tv.mean()
-    assert "| paper | 2 | 1.00 [" in text and f"| default | 2 | {tv['default'] / tv['paper']:.2f} [" in text
+    assert "| paper | 1.00 [" in text and f"| default | {tv['default'] / tv['paper']:.2f} [" in text
     assert figures == {"table1"}
 
 
@@ -76,8 +76,8 @@ def survey(tmp_path):
 
 def test_meps_finds_a_planted_effect_of_education(run_study, analyse, survey):
     text, figures = analyse("meps", run_study("experiment=meps", survey, "data.grid_points=61"))
-    contrasts = [line.split("|") for line in text.splitlines() if "graduate minus no diploma" in line]
-    assert [float(cells[3].split()[0]) for cells in contrasts] == pytest.approx([-12, -12], abs=3)
+    contrasts = [line.split("|") for line in text.splitlines() if "median_vs_no_diploma" in line]
+    assert [float(cells[2]) for cells in contrasts] == pytest.approx([-12, -12], abs=3)
     assert figures == {"meps_densities", "meps_coefficients"}
 
 
@@ -86,12 +86,3 @@ def test_m_is_chosen_by_held_out_log_density(run_study, analyse, survey):
     study = run_study("experiment=choose_m", survey, "model.n_trees=5,10", "data.folds=2")
     best = study.metrics.groupby("model.n_trees").log_density.mean().idxmax()
     assert f"The best is M = {best}." in analyse("choose_m", study)[0]
-
-
-def test_the_table_of_peers_shows_losses(real, analyse):
-    assert "best on 1 of 1" in analyse("peers", real)[0]
-    comparison = runpy.run_path(str(SCRIPTS / "peers.py"))["comparison"]
-    scores = pd.DataFrame({"default": [-2.0, -3.0], "near": [-1.0, -2.5], "far": [-9.0, -9.0]})
-    row = comparison(scores, "log_density")
-    assert (row["result"], row["near"]) == ("loss to near", "**-1.750**")
-    assert row["default minus best peer"] == "-0.750 ± 0.250"

@@ -85,7 +85,7 @@ def run_estimator(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Lay
     else:
         estimator = estimator_of(setting, unit.replication)
         with counting_warnings() as warnings:
-            record, density = scoring.score_estimator(estimator, data)
+            record, density = scoring.score_estimator(estimator, data, setting.edition)
         record |= {"warnings": warnings, "machines": [this_machine()]}
         arrays = _predictions(density, data.grid)
         publish(folder, setting, unit, layout, lambda name: [arrays[name]], record)
@@ -116,6 +116,7 @@ def _score(
         if verdict is None or climb.draws < setting.draws:
             return None
 
+    fit.edition = setting.edition
     with counting_warnings() as warnings:
         record = scoring.score_sampled(fit, data)
     warnings = sum((Counter(chain.record.get("warnings")) for chain in fit.chains), warnings)

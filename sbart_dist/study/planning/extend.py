@@ -22,6 +22,7 @@ from sbart_dist.study.planning.growth.lengths import match_lengths
 from sbart_dist.study.planning.growth.removal import describe_keeping, remove_results
 from sbart_dist.study.planning.growth.until import check_until
 from sbart_dist.study.planning.plan import StudyPlan
+from sbart_dist.study.scoring.fits import EDITION
 from sbart_dist.targets.digests import digest
 
 _HARMLESS = {*DRIVER_FILES, SCRATCH, ".DS_Store", "lost+found"}
@@ -123,9 +124,10 @@ def _place(
     stored = {digest(setting.config): setting for setting in manifest.settings}
     taken = {setting.name.lower() for setting in manifest.settings}
     of_siblings = manifest.settings[-1].keep_every if manifest.settings else 1
+    edition = manifest.settings[-1].edition if manifest.settings else EDITION
     for setting in wanted:
         if (known := stored.get(digest(setting.config))) is None:
-            setting.name = _new_name(setting, swept, taken)
+            setting.name, setting.edition = _new_name(setting, swept, taken), edition
             setting.block = block_for(setting.chains) if setting.chains else None
             setting.keep_every = of_siblings if keep_every is None else keep_every
             manifest.settings.append(setting)

@@ -5,6 +5,7 @@ import numpy as np
 from sbart_dist.data.sources import Dataset
 from sbart_dist.study.scoring import metrics
 from sbart_dist.study.scoring.fits import Fit, SampledFit
+from sbart_dist.study.scoring.rounding import log_scores
 
 
 def distances(fit: Fit, data: Dataset) -> dict[str, float]:
@@ -12,7 +13,10 @@ def distances(fit: Fit, data: Dataset) -> dict[str, float]:
 
 
 def log_density(fit: Fit, data: Dataset) -> float:
-    return float(fit.log_density(data.X_test, data.y_test).mean())
+    """A rounded outcome is scored by the probability of its interval, except in a study of the first edition."""
+    return float(
+        (log_scores(fit, data) if fit.edition > 1 else fit.log_density(data.X_test, data.y_test)).mean()
+    )
 
 
 def crps(fit: Fit, data: Dataset) -> float:

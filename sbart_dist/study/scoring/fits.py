@@ -17,6 +17,9 @@ from sbart_dist.results.pooling import pooled_posterior
 from sbart_dist.store.records import StoredChain
 from sbart_dist.study.scoring import metrics
 
+# Of the built-in metrics. A study keeps the one that it began with, so that it never pools two definitions.
+EDITION = 2
+
 _DRAWS_AT_ONCE = 500
 
 
@@ -24,6 +27,7 @@ class Fit(ABC):
     """One replication's estimate of f(y | x). `grid` and `levels` are (points,) or (rows, points)."""
 
     has_draws: bool
+    edition = EDITION
     seconds: float  # that the fit took, summed over its chains
     cpu_seconds: float
 

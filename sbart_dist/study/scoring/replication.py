@@ -13,7 +13,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Estimator, Sampler, Schedule
 from sbart_dist.store.records import Record, StoredChain
 from sbart_dist.study.scoring.builtin import BUILT_IN
-from sbart_dist.study.scoring.fits import EstimatedFit, Fit, SampledFit
+from sbart_dist.study.scoring.fits import EDITION, EstimatedFit, Fit, SampledFit
 from sbart_dist.study.scoring.mass import check_log_density, check_mass
 from sbart_dist.study.scoring.own import columns_of
 
@@ -36,7 +36,7 @@ def score_sampled(fit: SampledFit, data: Dataset) -> Record:
     }
 
 
-def score_estimator(estimator: Estimator, data: Dataset) -> tuple[Record, np.ndarray]:
+def score_estimator(estimator: Estimator, data: Dataset, edition: int = EDITION) -> tuple[Record, np.ndarray]:
     """Fit and score it. Also gives its density on the grid."""
     started, cpu_before = time.perf_counter(), time.process_time()
     fit_estimator(estimator, data)
@@ -47,6 +47,7 @@ def score_estimator(estimator: Estimator, data: Dataset) -> tuple[Record, np.nda
     if not np.isfinite(density).all() or (density < 0).any():
         raise InputError("predict_density gave a negative, infinite or missing value")
     fit = EstimatedFit(estimator, lambda: estimator, density, data, (fitted - started, cpu_seconds))
+    fit.edition = edition
     record = _record(fit, data, fitted)
     if hasattr(estimator, "log_density"):
         check_log_density(fit, data)

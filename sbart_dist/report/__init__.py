@@ -6,6 +6,7 @@ from sbart_dist.report.densities import plot_densities, plot_quantiles
 from sbart_dist.report.metrics import plot_metric
 from sbart_dist.report.page import write_report
 from sbart_dist.report.summaries import plot_calibration, plot_importance
+from sbart_dist.report.survival import plot_survival
 from sbart_dist.report.tables import format_table
 from sbart_dist.report.zip_plot import plot_zip
 
@@ -19,6 +20,7 @@ __all__ = [
     "plot_metric",
     "plot_quantiles",
     "plot_rejected",
+    "plot_survival",
     "plot_traces",
     "plot_zip",
     "write_report",

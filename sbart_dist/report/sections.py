@@ -16,6 +16,7 @@ from sbart_dist.report.densities import plot_densities, plot_quantiles
 from sbart_dist.report.fits import Fit
 from sbart_dist.report.style import NothingToPlotError
 from sbart_dist.report.summaries import plot_calibration, plot_importance
+from sbart_dist.report.survival import plot_survival
 from sbart_dist.store.records import DamagedChainError
 
 
@@ -68,6 +69,9 @@ def draw_fit(section: Section, fit: Fit, chains: Fit, chains_note: str = "") -> 
     section.draw(
         "Densities. Where the truth is unknown, each panel averages rows that have similar predictions.",
         lambda: plot_densities(fit),
+    )
+    section.draw(
+        "Survival and hazard for thirds of the rows, beside Kaplan-Meier curves.", lambda: plot_survival(fit)
     )
     section.draw(
         "Quantiles along the most used numeric predictor, with the others at typical values.",

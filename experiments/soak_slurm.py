@@ -40,7 +40,7 @@ ON_SLURM = [
     *("output=disturbed", "checkpoint_seconds=3", "cluster=slurm", "cluster.workers=6", "cluster.cores=2"),
     *("cluster.walltime_minutes=3", "cluster.driver_walltime_minutes=4", "cluster.scheduler_port=8786"),
 ]
-BLIND = "node4"  # which lacks the data
+BLIND = "node1"  # which lacks the data; SLURM fills it first, so drivers land there too
 
 # SBART-DS, slowed to 30 s a chain while a file exists, so that the study lasts through the faults.
 DAWDLER = """
@@ -170,7 +170,7 @@ def break_things(site: Site) -> None:
     time.sleep(60)
     site.do("controller", "start", "MaxJobCount=4")
     site.say("started the controller, with a limit of 4 jobs")
-    site.wait("a job is refused for the limit", lambda: "queue full" in site.log())
+    site.wait("a job is refused for the limit", lambda: "unable to accept job" in site.log())
     site.say("the queue refused a job")
 
     site.wait_for_work()

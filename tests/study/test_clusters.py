@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -11,9 +12,13 @@ import psutil
 import pytest
 import xarray as xr
 from distributed import Client
+from study_helpers import TOY, assert_same_results, environment, wait_until
 
 from sbart_dist import open_study
+from sbart_dist.cli import main
 from sbart_dist.errors import InputError
+from sbart_dist.store.folder import open_folder
+from sbart_dist.store.lock import live_driver
 from sbart_dist.study.clusters.clients import check_cluster, open_client
 
 SLURM_SCRIPT = Path(__file__).parents[2] / ".ci/slurm"
@@ -128,14 +133,20 @@ def slurm(slurm_conf, tmp_path, monkeypatch):
     return {"kind": "slurm", "workers": 2}
 
 
-def test_slurm_runs_tasks_over_tls_and_turns_away_a_client_with_no_key(slurm):
-    with open_client(slurm) as client:
+def queued():
+    return subprocess.check_output(["squeue", "-h", "-o", "%i", "-t", "PENDING,RUNNING"], text=True).split()
+
+
+def test_slurm_packs_workers_into_a_job_over_tls_and_turns_away_a_client_with_no_key(slurm):
+    with open_client(slurm | {"cores": 2}) as client:
         assert client.submit(os.getenv, "SLURM_JOB_NAME").result() == "sbart-dist"
+        client.wait_for_workers(2, timeout=120)
+        assert len(set(client.run(os.getenv, "SLURM_JOB_ID").values())) == 1
         worker = psutil.Process(client.submit(os.getpid).result())
         assert all(address.ip.startswith("127.") for address in listening_addresses(worker.pid))
         with pytest.raises(OSError):
             Client(client.scheduler.address.replace("tls:", "tcp:"), timeout=0.5, set_as_default=False)
-    assert subprocess.check_output(["squeue", "--noheader", "--states=PENDING,RUNNING"]) == b""
+    assert not queued()
     deadline = time.monotonic() + 20
     with suppress(psutil.NoSuchProcess):
         while worker.status() != psutil.STATUS_ZOMBIE:
@@ -193,8 +204,22 @@ def assert_same_draws_as_a_local_run(study, on_slurm):
         xr.testing.assert_equal(local[path].dataset, slurm[path].dataset)
 
 
-def test_a_study_on_slurm_draws_the_same_as_a_local_one(slurm):
-    assert_same_draws_as_a_local_run(["model=dp_mixture", "mcmc.warmup=20", "mcmc.draws=20"], [])
+def test_a_detached_study_on_slurm_outlives_a_hang_up_and_draws_the_same(run, slurm, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", environment()["PYTHONPATH"])
+    study = ["model.pause=0.005", "mcmc.draws=300", "replications=1", "checkpoint_seconds=0.05"]
+    on_slurm = ["cluster=slurm", "cluster.workers=1", "cluster.interface=lo", "--detach"]
+    assert main(["run", *TOY, *study, *on_slurm]) == 0
+    wait_until(lambda: list(Path("out").glob("checkpoints/*/*/*")))
+    (key,), (first, successor, worker) = Path("dask-jobs").glob("*/key.pem"), sorted(queued(), key=int)
+    os.kill(live_driver(open_folder("out"))["pid"], signal.SIGHUP)
+    wait_until(lambda: first not in queued())
+    assert worker not in queued() and not key.exists()
+
+    assert main(["status", "out", "--watch"]) == 0
+    wait_until(lambda: not queued(), 30)
+    assert f"Job {successor} carries on" in next(Path("dask-jobs").glob("*/driver.log")).read_text()
+    assert run(*study, "output=undisturbed") == 0
+    assert_same_results("out", "undisturbed")
 
 
 @pytest.mark.slow

@@ -2,9 +2,12 @@
 
 import socket
 import subprocess
+import threading
 import time
 import urllib.request
-from contextlib import suppress
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -73,6 +76,35 @@ def test_a_worker_of_another_version_is_caught_first(run, shared_cluster, tmp_pa
     assert not Path("out/chains").exists()
 
 
+@contextmanager
+def rate_limited(port):
+    """A proxy that answers its first two requests to create a run with 429. Gives its port and their times."""
+    times = []
+
+    class Proxy(BaseHTTPRequestHandler):
+        def relay(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            times.extend([time.monotonic()] * self.path.endswith("runs/create"))
+            status, answer = 429, b"slow down"
+            if not self.path.endswith("runs/create") or len(times) > 2:
+                with closing(HTTPConnection("127.0.0.1", port)) as server:
+                    server.request(self.command, self.path, body, {"Content-Type": "application/json"})
+                    status, answer = (response := server.getresponse()).status, response.read()
+            self.send_response_only(status)
+            self.send_header("Retry-After", "2" if len(times) == 1 else "0")
+            self.end_headers()
+            self.wfile.write(answer)
+
+        do_GET = do_POST = relay
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever).start()
+        try:
+            yield proxy.server_port, times
+        finally:
+            proxy.shutdown()
+
+
 def test_sync_fills_in_a_server_that_was_down(run, database, capsys):
     port = free_port()
     uri = f"http://me:hunter2@127.0.0.1:{port}"
@@ -89,6 +121,9 @@ def test_sync_fills_in_a_server_that_was_down(run, database, capsys):
             assert b"MLflow" in page.read()
         sockets = [one for member in server.children(recursive=True) for one in member.net_connections()]
         assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+        with rate_limited(port) as (proxy, times):
+            assert main(["sync", "out", "--uri", f"http://127.0.0.1:{proxy}"]) == 0
+        assert times[1] - times[0] >= 2 > times[2] - times[1]  # as Retry-After asked; a back-off would rise
         assert main(["sync", "out"]) == 0 and main(["sync", "out", "--uri", uri]) == 0
         assert run("tracking=mlflow", f"tracking.uri={uri}", "replications=3") == 0
     _, runs = mlflow_runs(database)

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from sbart_dist.model.interface import Sampler
 
-_COMPILED: set[type] = set()
+_COMPILED: set[tuple[type, str]] = set()
 
 
 def compile_once(sampler: Sampler) -> None:
     """One worker of a machine fills its kernel cache. The others wait for that, and then read it together."""
-    if type(sampler) in _COMPILED:
+    base = getattr(getattr(sampler, "settings", None), "base", "")  # each of SBART's has its own kernels
+    if (kind := (type(sampler), str(base))) in _COMPILED:
         return
     from sbart_dist.sampler.numerics import cache
 
@@ -24,7 +25,7 @@ def compile_once(sampler: Sampler) -> None:
             except BlockingIOError:
                 fcntl.flock(lock, fcntl.LOCK_SH)
         sampler.compile()
-    _COMPILED.add(type(sampler))
+    _COMPILED.add(kind)
 
 
 def is_abandoned() -> bool:

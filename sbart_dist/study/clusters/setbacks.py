@@ -9,7 +9,7 @@ from contextlib import suppress
 from sbart_dist.errors import InputError
 from sbart_dist.study.clusters.queue_commands import QueueError
 
-_FIRST_PAUSE, _LONGEST_PAUSE, _LONGEST_PAUSE_AFTER_REFUSAL = 0.5, 300.0, 60.0
+_FIRST_PAUSE, _LONGEST_PAUSE, _LONGEST_PAUSE_AFTER_REFUSAL = 0.5, 300.0, 30.0
 _FIRST_EXCLUSION, _LONGEST_EXCLUSION = 120.0, 4 * 3600.0
 # Rounds of failure, with no worker at work, after which it gives up. With their pauses, 15 take 25 minutes.
 _ROUNDS_AT_START, _ROUNDS_LATER = 3, 15

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from sbart_dist.store.folder import Folder
 
-_LEAST_PAUSE, _LEAST_PAUSE_WHILE_QUEUED = 2.0, 10.0  # the latter asks the queue each time
+_LEAST_PAUSE, _LEAST_PAUSE_WHILE_QUEUED = 2.0, 5.0  # the latter asks the queue each time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

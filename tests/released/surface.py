@@ -6,7 +6,7 @@ Run as a script with a release first on the path, this prints the record that `t
 import argparse
 import inspect
 import json
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from importlib import import_module
 
 from hydra import compose, initialize_config_dir
@@ -54,6 +54,7 @@ def flags(command):
     ]
 
 
+@cache
 def config_keys(option):
     """The keys that "group=option" brings; for "", the top-level ones."""
     with initialize_config_dir(str(packaged_configs()), version_base="1.3"):

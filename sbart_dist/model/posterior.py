@@ -7,9 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from sbart_dist.errors import InputError
+from sbart_dist.model.tabulated import RESOLUTION, invert, moments
 
 Quantity = Literal["density", "log_density", "cdf"]
 
@@ -18,7 +19,6 @@ _PILOT_DRAWS = 16
 _NODE_LEVELS = ndtr(np.linspace(-4.75, 4.75, 64))
 _NODES = 128
 _CRPS_LEVELS = (np.arange(1000) + 0.5) / 1000
-_TINY = 1e-7  # the resolution of a single-precision distribution function
 
 
 class Posterior(ABC):
@@ -99,7 +99,7 @@ class Posterior(ABC):
             result[..., exact, :] = self._on_grid(X[exact], low[exact], "log_density", average)
         if not exact.all():
             chance = self._between(X[~exact], low[~exact], high[~exact], average)
-            result[..., ~exact, :] = np.log(np.maximum(chance, _TINY))
+            result[..., ~exact, :] = np.log(np.maximum(chance, RESOLUTION))
         return result[..., 0]
 
     def hazard(self, X: pd.DataFrame, times: ArrayLike, average: bool = True) -> np.ndarray:
@@ -107,8 +107,8 @@ class Posterior(ABC):
         t = _per_row(times, len(X), "times")
         at_risk = 1 - self._on_grid(X, self._just_below(self._recorded(t)), "cdf", average)
         density = np.exp(self._on_grid(X, t, "log_density", average))
-        is_resolved = (at_risk if average else at_risk.mean(axis=0)) > 100 * _TINY
-        return np.where(is_resolved, density / np.maximum(at_risk, _TINY), np.nan)
+        is_resolved = (at_risk if average else at_risk.mean(axis=0)) > 100 * RESOLUTION
+        return np.where(is_resolved, density / np.maximum(at_risk, RESOLUTION), np.nan)
 
     def log_density(self, X: pd.DataFrame, y: ArrayLike) -> np.ndarray:
         """(rows,): the log of the mean density at each row's own y."""
@@ -208,30 +208,9 @@ class Posterior(ABC):
         )
 
 
-def moments(values: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """The mean and standard deviation of values with these masses, along the last axis."""
-    mass = mass + 1e-300  # far from the data, single precision may resolve no mass at all
-    mass /= mass.sum(axis=-1, keepdims=True)
-    mean = (mass * values).sum(axis=-1)
-    unit = np.abs(values - mean[..., None]).max(axis=-1) + 1e-300  # the squares could overflow
-    variance = (mass * ((values - mean[..., None]) / unit[..., None]) ** 2).sum(axis=-1)
-    return np.stack([mean, unit * np.sqrt(variance)], axis=-1)
-
-
 def evenly_spaced(count: int, most: int) -> np.ndarray:
     """At most `most` indices below `count`, spread evenly."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
-
-
-def invert(y: np.ndarray, cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Quantiles from a tabulated cdf (..., rows, nodes), interpolated in normal scores, where it is straighter."""
-    scores = ndtri(np.clip(np.maximum.accumulate(cdf, axis=-1), _TINY, 1 - _TINY))
-    result = np.empty((*cdf.shape[:-1], levels.shape[-1]))
-    wanted = np.broadcast_to(ndtri(np.clip(levels, 2 * _TINY, 1 - 2 * _TINY)), result.shape)
-    if result.size:
-        for index in np.ndindex(cdf.shape[:-1]):
-            result[index] = np.interp(wanted[index], scores[index], y[index[-1]])
-    return result
 
 
 def _per_row(values: ArrayLike, n_rows: int, what: str) -> np.ndarray:

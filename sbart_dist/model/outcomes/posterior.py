@@ -7,13 +7,13 @@ import pandas as pd
 
 from sbart_dist.model.outcomes.lumps import Lump, on_grid
 from sbart_dist.model.outcomes.support import Support
-from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced, invert, moments
+from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced
+from sbart_dist.model.tabulated import RESOLUTION, invert, moments
 
 _LEAST_GRID = 8  # fewer values of y are single points, not a grid
 _RESOLVED = (
     1e-4  # a smaller difference of single-precision distribution functions is too rough to take a log of
 )
-_LEAST_CHANCE = 1e-7
 
 
 class _Rows(NamedTuple):
@@ -90,7 +90,7 @@ class ObservedPosterior(Posterior):
         chances = np.empty((*rest.shape[:-1], len(self._hurdles)))
         for k, (hurdle, encoded) in enumerate(zip(self._hurdles, rows.hurdles, strict=True)):
             passes = hurdle._evaluate(encoded, np.zeros((rows.size, 1)), "cdf", draws, average)
-            passes = np.clip(passes, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+            passes = np.clip(passes, RESOLUTION, 1 - RESOLUTION)
             chances[..., [k]], rest = rest * (1 - passes), rest * passes
         return chances, rest
 
@@ -105,7 +105,7 @@ class ObservedPosterior(Posterior):
             below, above = np.split(
                 latent(np.hstack([support.latent_below(y), support.latent_above(y)]), "cdf"), 2, axis=-1
             )
-            log_mass = np.log(np.maximum(above - below, _LEAST_CHANCE)) - log_width
+            log_mass = np.log(np.maximum(above - below, RESOLUTION)) - log_width
             result = np.where(
                 has_mass & ((above - below > _RESOLVED) | (not support.is_coarse)), log_mass, result
             )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sbart_dist.errors import InputError
+from sbart_dist.model.preprocessing.column_values import as_dates, as_numbers, label, labelled_codes
 
 _ROWS_PER_SEGMENT = 64  # more knots would copy the sample's noise into the quantile transform
 _SEGMENTS = (8, 32)
@@ -15,8 +15,6 @@ _MOST_DUMMIES = 100
 STAND_INS = 40  # values that an unknown one is averaged over
 _MARGIN = 0.05  # of its range: new rows from the training distribution often pass it by a little
 _FARTHEST = 1e6  # in standard deviations; keeps a wild new value from overflowing single precision
-_EPOCH = np.datetime64(0, "ms")  # nanoseconds would not reach 9999-12-31, a database's "never"
-_MILLISECONDS_PER_DAY = 86_400_000
 
 
 class Design(NamedTuple):
@@ -44,7 +42,7 @@ class Numeric:
     @classmethod
     def fit(cls, name: str, kind: Literal["number", "date", "ordered"], column: pd.Series) -> Self:
         levels = [label(level) for level in column.cat.categories] if kind == "ordered" else []
-        values = _as_numbers(name, kind, column, levels)
+        values = as_numbers(name, kind, column, levels)
         present = np.sort(values[~np.isnan(values)])
         shares = np.linspace(0, 1, np.clip(len(present) // _ROWS_PER_SEGMENT, *_SEGMENTS) + 1)
         knots, tie = np.unique(
@@ -67,7 +65,7 @@ class Numeric:
         return [self.name] * (len(self.knots) > 1) + [f"{self.name} is missing"] * (self.missing_share > 0)
 
     def encode(self, column: pd.Series) -> Design:
-        values = _as_numbers(self.name, self.kind, column, self.levels)
+        values = as_numbers(self.name, self.kind, column, self.levels)
         missing = np.isnan(values)
         filled = np.where(missing, self.median, values)
         unit, standard = [], []
@@ -81,20 +79,20 @@ class Numeric:
         return Design(np.reshape(unit, shape).T, np.reshape(standard, shape).T)
 
     def plain(self, column: pd.Series) -> np.ndarray | pd.Categorical:
-        return self._as_plain(_as_numbers(self.name, self.kind, column, self.levels))
+        return self._as_plain(as_numbers(self.name, self.kind, column, self.levels))
 
     def unknown(self, column: pd.Series) -> np.ndarray:
         """Where a value is missing, though training never showed what that means."""
-        return np.isnan(_as_numbers(self.name, self.kind, column, self.levels)) & (self.missing_share == 0)
+        return np.isnan(as_numbers(self.name, self.kind, column, self.levels)) & (self.missing_share == 0)
 
     def filled(self, column: pd.Series, choice: np.ndarray) -> np.ndarray | pd.Categorical:
         """As `plain`, with each unknown value replaced by the stand-in that its row chooses."""
-        values = _as_numbers(self.name, self.kind, column, self.levels)
+        values = as_numbers(self.name, self.kind, column, self.levels)
         return self._as_plain(np.where(self.unknown(column), np.array(self.typical)[choice], values))
 
     def normal_scores(self, column: pd.Series) -> np.ndarray:
         """Roughly, and NaN where a value is missing."""
-        values = _as_numbers(self.name, self.kind, column, self.levels)
+        values = as_numbers(self.name, self.kind, column, self.levels)
         rank = (
             np.searchsorted(self.typical, values, "left") + np.searchsorted(self.typical, values, "right")
         ) / 2
@@ -102,7 +100,7 @@ class Numeric:
 
     def outside(self, column: pd.Series) -> np.ndarray:
         """Where a value is past the training range by more than a small margin."""
-        values, knots = _as_numbers(self.name, self.kind, column, self.levels), np.array(self.knots)
+        values, knots = as_numbers(self.name, self.kind, column, self.levels), np.array(self.knots)
         if len(knots) == 1:
             return np.zeros(len(values), bool)
         margins = np.minimum(np.diff(knots)[[0, -1]], _MARGIN * np.ptp(knots))
@@ -113,12 +111,10 @@ class Numeric:
             return pd.Categorical.from_codes(
                 np.nan_to_num(values, nan=-1).astype(int), self.levels, ordered=True
             )
-        return (
-            (values * _MILLISECONDS_PER_DAY).round().astype(_EPOCH.dtype) if self.kind == "date" else values
-        )
+        return as_dates(values) if self.kind == "date" else values
 
     def surprises(self, column: pd.Series) -> list[str]:
-        missing = np.isnan(_as_numbers(self.name, self.kind, column, self.levels))
+        missing = np.isnan(as_numbers(self.name, self.kind, column, self.levels))
         unseen = missing & column.notna().to_numpy() if self.kind == "ordered" else np.zeros_like(missing)
         notes = [_unseen_note(self.name, column[unseen], "a missing value")] if unseen.any() else []
         if self.missing_share == 0 and (missing & ~unseen).any():
@@ -212,60 +208,8 @@ class Categorical:
         return np.array([known.get(level, -1) for level in labels])[codes]
 
 
-def label(value: object) -> str:
-    """A category's name. 1, 1.0 and "1" are one level, as a missing value turns integers into floats."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
-
-
-def labelled_codes(column: pd.Series) -> tuple[np.ndarray, list[str | None]]:
-    """Each row's index into a list of labels, whose last is None for missing."""
-    codes, values = pd.factorize(column)
-    return np.where(codes < 0, len(values), codes), [*map(label, values), None]
-
-
 def _middles(count: int) -> np.ndarray:
     return ((np.arange(STAND_INS) + 0.5) * count / STAND_INS).astype(int)
-
-
-def _as_numbers(name: str, kind: str, column: pd.Series, levels: list[str]) -> np.ndarray:
-    if kind == "ordered":
-        rank: dict[str | None, int] = {level: k for k, level in enumerate(levels)}
-        codes, labels = labelled_codes(column)
-        return np.array([rank.get(level, np.nan) for level in labels], dtype=np.float64)[codes]
-    values = _days(name, column) if kind == "date" else _floats(name, column)
-    if np.isinf(values).any():
-        row = f"{column.index.name or 'row'} {column.index[np.isinf(values).argmax()]}"
-        raise InputError(f"column {name!r} holds an infinite value, at {row}; correct it or leave it empty")
-    return values
-
-
-def _floats(name: str, column: pd.Series) -> np.ndarray:
-    if column.dtype.kind == "m":
-        column = column.dt.total_seconds()
-    elif column.dtype.kind not in "biuf":
-        numbers = pd.to_numeric(column.astype(object), errors="coerce")
-        _refuse_unread(name, column, numbers, "number")
-        column = numbers
-    return column.to_numpy(dtype=np.float64, na_value=np.nan)
-
-
-def _days(name: str, column: pd.Series) -> np.ndarray:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    source = column if column.dtype.kind == "M" else column.astype(object).map(str, na_action="ignore")
-    dates = pd.to_datetime(source, errors="coerce", format="ISO8601", utc=True)
-    _refuse_unread(name, column, dates, "date like 2024-12-31, in the range that pandas holds")
-    return (dates.dt.tz_localize(None).to_numpy().astype(_EPOCH.dtype) - _EPOCH) / np.timedelta64(1, "D")
-
-
-def _refuse_unread(name: str, column: pd.Series, read: pd.Series, what: str) -> None:
-    unread = column[read.isna().to_numpy() & column.notna().to_numpy()]
-    if len(unread):
-        raise InputError(
-            f"column {name!r} holds {str(unread.iloc[0])!r} at row {unread.index[0]}, which is not a {what}"
-        )
 
 
 def _standardise_flags(flags: np.ndarray, share: float | np.ndarray) -> np.ndarray:

@@ -1,0 +1,53 @@
+"""Where the values that y can take end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sbart_dist.model.outcomes.observations import Observations
+from sbart_dist.model.outcomes.support import Support
+
+_SURELY_SEEN = 8  # expected rows
+
+
+def with_ends(support: Support, rows: Observations, values: np.ndarray, counts: np.ndarray) -> Support:
+    """Keep the latent value's share of y within the bounds, and off the far side of a hurdle at an end."""
+    changes: dict[str, float | None] = {}
+    sides = (
+        ("lowest", "lower", -1, support.floor, rows.y),
+        ("highest", "upper", 1, support.ceiling, rows.upper),
+    )
+    for end, bound, sign, given, reach in sides:
+        extreme = sign * float(np.max(sign * reach))
+        is_hurdle = np.isfinite(extreme) and any(support.equal(np.array(extreme), v) for v in support.hurdles)
+        if is_hurdle:
+            changes[bound] = extreme
+        if (lattice := support.lattice) is None:
+            continue
+        if support.is_coarse:
+            changes[bound] = None
+        if getattr(support, end) is not None:
+            continue
+        limits = [] if given is None else [np.floor(sign * lattice.position(np.array(given)))]
+        if sign < 0 <= extreme and not lattice.listed:
+            limits.append(np.floor(-lattice.position(np.array(0.0))))
+        k = sign * lattice.position(np.array(extreme))
+        if is_hurdle:
+            limits.append(np.ceil(k) - 1)
+        elif lattice.listed or (
+            support.is_coarse and _stops_short(sign * lattice.position(values), counts, k)
+        ):
+            limits.append(k)
+        if limits:
+            changes[end] = float(lattice.value(sign * min(limits)))
+    return replace(support, **changes)  # type: ignore[arg-type]
+
+
+def _stops_short(positions: np.ndarray, counts: np.ndarray, end: np.ndarray) -> bool:
+    """Whether the cell past the last would surely have been seen, were it possible."""
+    last, before = counts[positions == end].sum(), counts[positions == end - 1].sum()
+    return (
+        bool(end % 1 == 0 and last * min(last / max(before, 1), 1) >= _SURELY_SEEN)
+        if np.isfinite(end)
+        else False
+    )

@@ -24,7 +24,9 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
 
 def study_and_figures(description: str | None) -> tuple[Study, Path | None]:
     parser = parser_for(description)
-    parser.add_argument("study", metavar="STUDY", help="the output of sbart-dist run")
+    parser.add_argument(
+        "study", nargs="+", metavar="STUDY", help="the output of sbart-dist run, or of several runs"
+    )
     args = parser.parse_args()
     try:
         study = open_study(args.study)

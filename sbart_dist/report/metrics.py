@@ -91,7 +91,7 @@ def _lines(
         medians = [np.median(points[points[:, 0] == place, 1]) for place in places]
         legend[f"{len(curves):,} choices of the other keys"] = axes.add_collection(lines)
         legend["their median"] = axes.plot(places, medians, "o-", color=ESTIMATE, markersize=4)[0]
-    if len(legend) > 1:
+    if others:
         add_legend(figure, legend, columns=3 if max(map(len, legend)) < 14 else 2)
 
     places = np.unique([setting.values[key] for setting in settings])

@@ -79,25 +79,10 @@ class SettingResults:
 
     @property
     def warnings(self) -> list[str]:
-        """The advice for the median replication or, if that is fine, for those that are not."""
-        from sbart_dist.model.diagnostics import advice_after
+        """What is wrong with its chains, if any replication's have not converged, and what to change."""
+        from sbart_dist.results.convergence import advice_for
 
-        def advice_on(row: np.ndarray) -> list[str]:
-            reason = "budget" if row[3] == 0 else "fixed"
-            return advice_after(reason, dict(zip(("median_rhat", "worst_rhat", "ess"), row, strict=False)))
-
-        if not (self.chains and self.scores):
-            return []
-        table = pd.DataFrame(
-            self.scores.values(), columns=["rhat_median", "rhat_worst", "ess_median", "converged"]
-        )
-        judged = table.fillna({"converged": 1}).dropna()
-        advice = advice_on(judged.median().to_numpy())
-        if not advice and (failing := [row for row in judged.to_numpy() if advice_on(row)]):
-            worst = max(failing, key=lambda row: (len(advice_on(row)), *row[:2]))
-            share = f"This concerns {len(failing)} of the {len(table)} replications, and the figures are of the worst."
-            return [*advice_on(worst), share]
-        return advice
+        return advice_for(list(self.scores.values())) if self.chains and self.scores else []
 
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:

@@ -60,10 +60,15 @@ class Defaults:
         return Defaults(later.files | self.files, later.classes | self.classes)
 
     def with_class_of(self, model: Mapping[str, Any]) -> "Defaults":
-        target = str(model.get("_target_"))
-        if target in self.classes or not target.startswith("sbart_dist."):
+        """Pins the default arguments of a model's class, those that it has gained since included."""
+        if not (target := str(model.get("_target_"))).startswith("sbart_dist."):
             return self
-        return Defaults(self.files, self.classes | {target: _default_arguments(target)})
+        arguments = _default_arguments(target)
+        if target in self.classes:
+            arguments = merged(
+                merged(arguments, BEFORE_THEY_WERE_ARGUMENTS.get(target, {})), self.classes[target]
+            )
+        return Defaults(self.files, self.classes | {target: arguments})
 
     def implied(self, model: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults of the arguments that a model's config leaves out."""
@@ -93,6 +98,7 @@ def _left_out(defaults: Mapping[str, Any], config: Mapping[str, Any]) -> dict[st
     return left
 
 
+@cache
 def _default_arguments(target: str) -> dict[str, Any]:
     try:
         found = get_object(target)

@@ -1,6 +1,5 @@
 """Run a plan: one lock, one cluster, one store and one MLflow parent run."""
 
-from collections import Counter
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,11 +18,11 @@ from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.lock import DriverLock
 from sbart_dist.store.manifest import MANIFEST, Setting, Unit
 from sbart_dist.store.pages import remove_stale_report
-from sbart_dist.store.records import FAILURES, SCORES, record_name, recorded
+from sbart_dist.store.records import FAILURES, record_name, recorded
 from sbart_dist.study.clusters.clients import open_client
-from sbart_dist.study.execution import tasks
 from sbart_dist.study.execution.dispatch import Dispatcher, StudyStoppedError
 from sbart_dist.study.execution.progress import ProgressDisplay
+from sbart_dist.study.execution.rounds import Round
 from sbart_dist.study.execution.workers import Job, check_workers
 from sbart_dist.study.planning.extend import reconcile, stored_manifest
 from sbart_dist.study.planning.growth.history import record_command
@@ -172,49 +171,17 @@ class _Driver:
         return dispatcher
 
     def _run_units(self, units: list[Unit]) -> None:
-        dispatcher, display = self._dispatcher, self._display
-        weights = {name: _weight(setting) for name, setting in self._settings.items()}
-        total, finished, done = sum(weights[unit.setting][unit.chain is None] for unit in units), 0.0, 0
-        unscored = Counter(self._block_of(unit) for unit in units if unit.chain is None)
-
-        def on_done(unit: Unit, succeeded: bool) -> None:
-            nonlocal finished, done
-            finished += weights[unit.setting][unit.chain is None]
-            done += succeeded
-            if not succeeded:
-                self._failed.add(unit)
-            if unit.chain is not None:
-                return
-            if succeeded and self._tracker is not None and self._has_score(unit):
-                self._tracker.add(unit)
-            unscored[block := self._block_of(unit)] -= 1
-            if block is not None and not unscored[block]:
-                dispatcher.add(tasks.gather_block, block, lambda _: None)  # if it fails, `_tidy` does it
+        on_scored = self._tracker.add if self._tracker is not None else lambda _: None
+        this_round = Round(units, self._settings, self._dispatcher, self._folder, on_scored)
 
         def on_tick() -> None:
-            running = dispatcher.running
-            self._lock.running = [unit.place for unit in running]
-            partly = sum(weights[unit.setting][False] * share for unit, share in running.items())
-            failed = f", {len(self._failed):,} failed" if self._failed else ""
-            workers = f"{dispatcher.workers} worker(s)" if dispatcher.workers else "waiting for workers"
-            display.advance_to(
-                (finished + partly) / total, f"{done:,} of {len(units):,} tasks{failed}; {workers}"
-            )
+            self._lock.running = [unit.place for unit in self._dispatcher.running]
+            self._display.advance_to(*this_round.progress())
 
-        display.stage(f"Running {len(units):,} tasks")
-        dispatcher.run(units, on_done, on_tick)
+        self._display.stage(f"Running {len(units):,} tasks")
+        self._dispatcher.run(units, this_round.on_done, on_tick)
+        self._failed |= this_round.failed
         self._lock.running = []
-
-    def _has_score(self, unit: Unit) -> bool:
-        is_auto = self._settings[unit.setting].budget is not None
-        return not is_auto or self._folder.read(record_name(SCORES, unit)) is not None
-
-    def _block_of(self, unit: Unit) -> Unit | None:
-        """Its block's first replication, if the block can be gathered as soon as this round has scored it."""
-        setting = self._settings[unit.setting]
-        if setting.block is None or setting.budget is not None or not setting.keep_every:
-            return None
-        return Unit(unit.setting, unit.replication - unit.replication % setting.block[0])
 
     def _tidy(self) -> None:
         """Gather the chains that are left, and remove what killed workers left behind."""
@@ -223,11 +190,3 @@ class _Driver:
             if not self._failed and setting.replications == self._counts[name]:
                 self._folder.remove(f"{CHECKPOINTS}/{name}")
         self._lock.clear_scratch()
-
-
-def _weight(setting: Setting) -> tuple[float, float]:
-    """Rough costs of one of its chains and of its scoring or its estimator, in default chains."""
-    if not setting.chains:
-        return 0.0, 1.0
-    chain = setting.iterations / 3000
-    return chain, 0.15 * chain * setting.chains

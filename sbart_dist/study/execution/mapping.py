@@ -2,7 +2,9 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -46,7 +48,7 @@ def map_replications(
     rows = []
     if parts:
         pickled = cloudpickle.dumps(function)  # a worker can load it only once it can import from the folders
-        with open_client(cluster or _own_cluster(finished[0])) as client:
+        with _script_hidden(), open_client(cluster or _own_cluster(finished[0])) as client:
             calls = [
                 _Call(
                     one._folder.location,
@@ -66,6 +68,18 @@ def map_replications(
                     raise InputError(f"the function's key {clashes.pop()} is a column of the result already")
                 rows.append(row | columns)
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["setting", *study.swept, "replication"])
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Or each local worker would run the user's script again. Its functions travel by value, so none needs to."""
+    script = vars(sys.modules["__main__"])
+    origin: dict[str, Any] = {name: script[name] for name in ("__file__", "__spec__") if name in script}
+    script.update(dict.fromkeys(origin))
+    try:
+        yield
+    finally:
+        script.update(origin)
 
 
 def _own_cluster(setting: SettingResults) -> Mapping[str, Any]:

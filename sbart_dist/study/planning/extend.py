@@ -23,6 +23,7 @@ from sbart_dist.study.planning.growth.removal import describe_keeping, remove_re
 from sbart_dist.study.planning.growth.until import check_until
 from sbart_dist.study.planning.plan import StudyPlan
 from sbart_dist.study.scoring.fits import EDITION
+from sbart_dist.targets.defaults import merged
 from sbart_dist.targets.digests import digest
 
 _HARMLESS = {*DRIVER_FILES, SCRATCH, ".DS_Store", "lost+found"}
@@ -133,6 +134,9 @@ def _place(
             manifest.settings.append(setting)
             continue
         _resize(folder, known, setting)
+        known.implied = merged(
+            setting.implied or {}, known.implied or {}
+        )  # its class may have gained arguments
         if keep_every not in (None, known.keep_every):
             if known.keep_every and (not keep_every or keep_every > known.keep_every):
                 raise InputError(

@@ -92,6 +92,7 @@ def test_keep_and_prune_agree_and_what_is_gone_raises(run, capsys):
     for read in (lambda: study.draws, lambda: study.tree, study.select, lambda: study.setting().posterior(0)):
         with pytest.raises(InputError, match="are gone"):
             read()
+    assert main(["report", "out"]) == 0 and "are gone" in Path("out/report.html").read_text()
     before = chain_files()
     assert run() == 0 and chain_files() == before
 

@@ -5,7 +5,9 @@ link: probit  # probit, logit or t
 link_df: 4.0
 kernel: squared_exponential  # squared_exponential, matern, exponential or cauchy
 kernel_df: 3.0
-base: location_scale  # location_scale, sparse_linear, linear or forest
+base: network  # network, location_scale, sparse_linear, linear or forest
+network: auto  # auto, true or false
+network_units: 32
 base_trees: 20
 rejection_penalty: 0.3
 basis_moves: random_walk  # random_walk or prior
@@ -38,3 +40,8 @@ prior:
   tail_median: 0.15
   tail_log_sd: 1.0
   skew_sd: 1.0
+  network_location_sd: 0.5
+  network_scale_sd: 0.25
+  network_skew_sd: 0.15
+  warp_sd: 0.5
+  level_sd: 0.3

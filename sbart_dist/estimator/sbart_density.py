@@ -93,6 +93,8 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         kernel: str = _MODEL.kernel,
         kernel_df: float = _MODEL.kernel_df,
         base: str = _MODEL.base,
+        network: bool | str = _MODEL.network,
+        network_units: int = _MODEL.network_units,
         base_trees: int = _MODEL.base_trees,
         rejection_penalty: float = _MODEL.rejection_penalty,
         basis_moves: str = _MODEL.basis_moves,
@@ -123,6 +125,8 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         self.kernel = kernel
         self.kernel_df = kernel_df
         self.base = base
+        self.network = network
+        self.network_units = network_units
         self.base_trees = base_trees
         self.rejection_penalty = rejection_penalty
         self.basis_moves = basis_moves

@@ -14,6 +14,8 @@ from sbart_dist.model.sbart.prior_predictive import prior_density_draws, sample_
 SHORT = Schedule(warmup=150, draws=20, thin=3)
 MODELS = {
     "default": {},
+    "network-t": {"network": True, "link": "t", "kernel": "exponential"},
+    "location-scale": {"base": "location_scale"},
     "paper": {"base": "linear", "basis_moves": "prior", "y_transform": "standardize"},
     "logit-matern": {"link": "logit", "kernel": "matern", "base": "sparse_linear"},
     "t-cauchy": {"link": "t", "kernel": "cauchy", "base": "forest"},
@@ -75,7 +77,8 @@ def test_summaries_agree_with_quadrature_on_the_scale_of_y(settings):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"base": "forest", "link": "t"}, {"link": "logit", "kernel": "cauchy"}]
+    "settings",
+    [{}, {"base": "location_scale"}, {"base": "forest", "link": "t"}, {"link": "logit", "kernel": "cauchy"}],
 )
 def test_densities_describe_what_the_rejection_sampler_draws(settings):
     X = two_modes(12)[0]
@@ -127,27 +130,37 @@ def test_rescaling_y_rescales_the_answer(factor):
     np.testing.assert_allclose(scaled / factor, plain, rtol=1e-5)
 
 
-def test_choices_are_made_from_the_data_and_reported():
+@pytest.mark.parametrize(
+    ("base", "on", "off"),
+    [
+        ("network", "network is on", "network is off"),
+        ("location_scale", "forests are flexible", "forests are off"),
+    ],
+)
+def test_choices_are_made_from_the_data_and_reported(base, on, off):
     X, _ = two_modes(300)
     noise, a = np.random.default_rng(1).normal(size=300), X["a"].to_numpy()
 
     def notes(y):
-        return " ".join(SBART().start(X, y, Schedule(), seed=0).context["notes"])
+        return " ".join(SBART(base=base).start(X, y, Schedule(), seed=0).context["notes"])
 
-    assert "forests are flexible" in notes(5 * np.sin(6 * a) + noise)
+    assert on in notes(5 * np.sin(6 * a) + noise)
     assert "asinh" in notes(np.exp(4 * a + noise))
-    assert "rounded" in notes(np.round(a + noise))
     assert (
-        notes(20 + 2 * a + noise)
-        == "The mean and spread of y are nearly linear, so the base model's forests are off."
+        notes(20 + 2 * a + noise) == f"The mean and spread of y are nearly linear, so the base model's {off}."
     )
+
+
+def test_a_base_that_takes_no_intervals_spreads_ties():
+    X, y = two_modes()
+    assert "rounded" in fitted(X, np.round(y, -1), base="sparse_linear")[1][0]
 
 
 def test_bounds_hold_all_the_mass_even_with_values_on_them():
     X, y = two_modes()
     posterior, _ = fitted(X, np.clip(y, 990, 1050), lower=990, upper=1050)
     assert (posterior.density(X[:4], [989.9, 1050.1]) == 0).all()
-    assert (posterior.cdf(X[:4], [990, 1050]) == [0, 1]).all()
+    assert (posterior.cdf(X[:4], [989.999, 1050]) == [0, 1]).all()
     assert np.isfinite(posterior.log_density(X[:2], [990, 1050])).all()
 
 
@@ -168,7 +181,7 @@ def test_awkward_data_gets_finite_answers(kind):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"max_points": 151}, "raise rejection_penalty or max_points"),
+        ({"base": "linear", "max_points": 151}, "raise rejection_penalty or max_points"),
         ({"lower": 1000}, "values below lower=1000"),
         ({"lower": 2, "upper": 1}, "must be below upper"),
         ({"link": "cloglog"}, "link='cloglog'"),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.sbart.engine import Machine, Problem
+from sbart_dist.model.sbart.augmented.engine import Machine, Problem
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.augmented.joint.coordinates import FIRST_COEFFICIENT, GAMMA, LOG_SIGMA_MU, pack
 from sbart_dist.sampler.augmented.joint.hamiltonian import outruns_grid

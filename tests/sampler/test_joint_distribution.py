@@ -6,6 +6,7 @@ come from numpy code that shares nothing with the kernels.
 """
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,10 @@ from scipy.stats import rankdata
 from sbart_dist import InputError
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
-from sbart_dist.model.sbart.chain import SBARTChain
-from sbart_dist.model.sbart.prior_predictive import _draw_jointly, tree_outputs
+from sbart_dist.model.sbart.augmented.chain import SBARTChain
+from sbart_dist.model.sbart.augmented.prior_draws import draw_with_outcomes
+from sbart_dist.model.sbart.prior_predictive import surviving_draws
+from sbart_dist.model.sbart.prior_tilts import tree_outputs
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.forest.records import LEAF
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
@@ -136,7 +139,8 @@ def drifts(rows=7, replicates=3000, iterations=40, surface_room=None, **case):
     if surface_room:
         trajectory = machine.state.trajectory._replace(cholesky=np.zeros((2, surface_room, surface_room)))
         machine.state = machine.state._replace(trajectory=trajectory)
-    before, y = _draw_jointly(settings, machine.sizes, X, replicates, np.random.default_rng(2))
+    draw = partial(draw_with_outcomes, settings, machine.sizes, X, rng=np.random.default_rng(2))
+    before, y = surviving_draws(draw, replicates, sum(machine.sizes.trees) * rows)
     after = np.array([iterate_from(machine, *pair, iterations) for pair in zip(before, y, strict=True)])
     assert np.mean(before["scalars"]["gamma"] != after["scalars"]["gamma"]) > 0.99
     old, new = (statistics(settings, machine.sizes, parameters, X, y) for parameters in (before, after))

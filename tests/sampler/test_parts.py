@@ -6,14 +6,14 @@ import pytest
 from scipy import stats
 
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.sbart.engine import Machine, Problem
-from sbart_dist.model.sbart.posterior import log_link
-from sbart_dist.model.sbart.prior_predictive import draw_frequencies, tree_outputs
+from sbart_dist.model.sbart.augmented.engine import Machine, Problem
+from sbart_dist.model.sbart.augmented.posterior import log_link
+from sbart_dist.model.sbart.prior_tilts import draw_frequencies, tree_outputs
 from sbart_dist.model.sbart.settings import Settings
-from sbart_dist.sampler.augmented.tilt.basis import draw_spectrum
 from sbart_dist.sampler.augmented.tilt.links import accepted_latent
 from sbart_dist.sampler.forest.leaves import solve, weigh_leaves
 from sbart_dist.sampler.forest.records import LEAF
+from sbart_dist.sampler.forest.spectrum import draw_spectrum
 from sbart_dist.sampler.forest.trees import propose_tree
 from sbart_dist.sampler.numerics.rng import accepts
 

@@ -74,7 +74,10 @@ def prepare_response(
         return response, response.forward(y)[0], notes
     t = _transformed(response, y)
     centre, spread = t.mean(), t.std()
-    if settings.base == "location_scale":  # its tails absorb outliers, which must not set the priors' scale
+    if settings.base in (
+        "network",
+        "location_scale",
+    ):  # their tails absorb outliers, which must not set the scale
         low, centre, high = np.quantile(t, [0.1, 0.5, 0.9])
         spread = min(spread, (high - low) / 2) or spread
     response = replace(response, centre=float(centre), spread=float(spread))

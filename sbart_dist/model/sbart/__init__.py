@@ -47,17 +47,32 @@ class SBART:
         """A row's value lies between y and `y_upper`, and the row counts `weight` times."""
         from sbart_dist.model.outcomes.composition import start_chain
         from sbart_dist.model.outcomes.observations import Observations
-        from sbart_dist.model.sbart.chain import SBARTChain
 
         def start_part(settings: Settings, X: pd.DataFrame, rows: "Observations", seed: int) -> Chain:
-            extras: dict[str, Any] = {} if rows.exact.all() else {"y_upper": rows.upper}
-            extras |= {} if (rows.weight == 1).all() else {"weight": rows.weight}
-            return SBARTChain(settings, X, rows.y, schedule, seed, **extras)
+            if settings.base == "network":
+                from sbart_dist.model.sbart.direct.chain import DirectChain
+
+                return DirectChain(settings, X, rows.y, schedule, seed, rows.upper, rows.weight)
+            from sbart_dist.model.sbart.augmented.chain import SBARTChain
+
+            return SBARTChain(settings, X, rows.y, schedule, seed)
 
         return start_chain(start_part, self.settings, X, Observations.of(y, y_upper, weight), seed)
 
     def posterior(self, context: Mapping[str, Any], draws: Mapping[str, np.ndarray]) -> "Posterior":
         from sbart_dist.model.outcomes.composition import compose_posterior
-        from sbart_dist.model.sbart.posterior import SBARTPosterior
 
-        return compose_posterior(SBARTPosterior, self.settings, context, draws)
+        return compose_posterior(_posterior_of_part, self.settings, context, draws)
+
+
+def _posterior_of_part(
+    settings: Settings, context: Mapping[str, Any], draws: Mapping[str, np.ndarray]
+) -> "Posterior":
+    """The draws tell which sampler made them, whatever the default base was then."""
+    if "network_weight" in draws:
+        from sbart_dist.model.sbart.direct.posterior import DirectPosterior
+
+        return DirectPosterior(settings, context, draws)
+    from sbart_dist.model.sbart.augmented.posterior import SBARTPosterior
+
+    return SBARTPosterior(settings, context, draws)

@@ -1,57 +1,45 @@
-"""One SBART-DS chain, run in blocks from an explicit state."""
+"""A chain of any base, run in blocks from an explicit state."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.linalg import qr
 
-from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Block, Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
-from sbart_dist.model.preprocessing.y_transform import prepare_response
-from sbart_dist.model.sbart.engine import Machine, Problem
-from sbart_dist.model.sbart.pilot import choose_base_prior
-from sbart_dist.model.sbart.settings import Settings
-from sbart_dist.model.sbart.variables import DIMS, FORESTS, LOCATION_SCALE_ONLY, as_draws
 
 
-class SBARTChain:
-    """Implements `interface.Chain`."""
+class Engine(ABC):
+    """A sampler's kernels and their state, set up on numbers that are already encoded and standardised."""
 
-    def __init__(
-        self, settings: Settings, X: pd.DataFrame, y: np.ndarray, schedule: Schedule, seed: int
-    ) -> None:
-        if len(X) != len(y):
-            raise InputError(f"there are {len(X)} rows of predictors but {len(y)} values of y")
-        if settings.max_points is not None and settings.max_points < len(y):
-            raise InputError(f"max_points={settings.max_points} is less than the {len(y)} rows")
-        y = np.asarray(y, dtype=np.float64)
-        encoding = Encoding.fit(X)
-        unit, standard = encoding.transform(X)
-        response, z, notes = prepare_response(y, unit, settings)
-        self._has_slope = np.ones(standard.shape[1], bool)
-        if settings.base == "linear" and settings.prior.slope_sd is None:
-            self._has_slope = _identified_columns(standard)
-        self._used, predictor_of = np.unique(encoding.predictor_of_column, return_inverse=True)
-        problem = Problem(z, unit, standard * self._has_slope, predictor_of)
-        settings, base_notes = choose_base_prior(settings, problem, schedule)
-        self.machine = Machine(settings, problem, schedule, seed)
-        self._schedule = schedule
+    parameters: np.ndarray  # one record
+    state: Any
+    stats_dtype: np.dtype
 
-        self.context: dict[str, Any] = {
-            "encoding": encoding.to_dict(),
-            "response": asdict(response),
-            "y_range": [float(y.min()), float(y.max())],
-            "notes": notes + base_notes,
-        }
-        left_out = () if settings.base == "location_scale" else LOCATION_SCALE_ONLY
-        self.dims = {name: dims for name, dims in DIMS.items() if name not in left_out}
-        forests = {
-            name: count for name, count in zip(FORESTS, self.machine.sizes.trees, strict=True) if count
-        }
+    def iterate(self, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One iteration for each entry of `keep`. Returns the parameters where it is true, and all statistics."""
+        kept, stats = np.zeros(keep.sum(), self.parameters.dtype), np.zeros(len(keep), self.stats_dtype)
+        words = self.parameters.view(np.uint64)
+        self._run(words, keep, kept.view(np.uint64).reshape(len(kept), len(words)), stats)
+        return kept, stats
+
+    @abstractmethod
+    def carried(self) -> dict[str, np.ndarray]:
+        """Views of all that one iteration hands to the next."""
+
+    @abstractmethod
+    def _run(self, words: np.ndarray, keep: np.ndarray, kept: np.ndarray, stats: np.ndarray) -> None: ...
+
+
+class MachineChain(ABC):
+    """Implements `interface.Chain` on an `Engine`."""
+
+    machine: Engine
+    context: dict[str, Any]
+    dims: dict[str, tuple[str, ...]]
+
+    def __init__(self, schedule: Schedule, encoding: Encoding, forests: Mapping[str, int]) -> None:
         self.coords: dict[str, list[Any]] = {
             "forest": list(forests),
             "tree": [f"{name}_{m}" for name, count in forests.items() for m in range(count)],
@@ -59,6 +47,7 @@ class SBARTChain:
             "column": encoding.columns,
         }
         self.iteration = 0
+        self._schedule, self._used = schedule, np.unique(encoding.predictor_of_column)
 
     def advance(self, iterations: int) -> Block:
         schedule = self._schedule
@@ -79,24 +68,11 @@ class SBARTChain:
 
     def named(self, kept: np.ndarray) -> dict[str, np.ndarray]:
         """The stored variables, from an array of parameter records."""
-        draws = as_draws(kept, self.machine.sizes)
+        draws = self._variables(kept)
         shares = np.zeros((*draws["split_share"].shape[:2], len(self.coords["predictor"])), np.float32)
         shares[..., self._used] = draws["split_share"]
-        draws["split_share"] = shares
-        draws["coefficient"][:, ~self._has_slope] = 0
-        return {name: draws[name] for name in self.dims}
+        return {name: shares if name == "split_share" else draws[name] for name in self.dims}
 
-
-def _identified_columns(standard: np.ndarray) -> np.ndarray:
-    """Under a flat prior, a column that others add up to must go without a slope."""
-    n_rows, columns = standard.shape
-    if n_rows < columns + 3:
-        raise InputError(
-            f"base=linear has a flat prior, so {columns} columns need more than {n_rows} rows; "
-            "use base=sparse_linear or base=location_scale"
-        )
-    identified = np.zeros(columns, bool)
-    if columns:
-        triangle, pivots = qr(standard - standard.mean(axis=0), mode="r", pivoting=True)
-        identified[pivots] = np.abs(np.diag(triangle)) > 1e-3 * np.sqrt(n_rows)
-    return identified
+    @abstractmethod
+    def _variables(self, kept: np.ndarray) -> dict[str, np.ndarray]:
+        """At least those of `dims`, with `split_share` over just the predictors in use."""

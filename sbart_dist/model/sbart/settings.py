@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    model_validator,
+)
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.outcomes.settings import OutcomeSettings
@@ -16,6 +24,7 @@ def _refuse_bool(value: Any) -> Any:
 
 Real = Annotated[float, BeforeValidator(_refuse_bool), Field(allow_inf_nan=False)]
 Positive = Annotated[Real, Field(gt=0)]
+NotNegative = Annotated[Real, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_refuse_bool), Field(ge=1)]
 
 
@@ -47,6 +56,11 @@ class Prior(BaseModel):
     tail_median: Positive = 0.15
     tail_log_sd: Positive = 1.0
     skew_sd: Positive = 1.0
+    network_location_sd: NotNegative = 0.5
+    network_scale_sd: NotNegative = 0.25
+    network_skew_sd: NotNegative = 0.15
+    warp_sd: NotNegative = 0.5
+    level_sd: Positive = 0.3
 
 
 class Settings(OutcomeSettings):
@@ -59,7 +73,9 @@ class Settings(OutcomeSettings):
     link_df: Positive = 4.0
     kernel: Literal["squared_exponential", "matern", "exponential", "cauchy"] = "squared_exponential"
     kernel_df: Positive = 3.0
-    base: Literal["location_scale", "sparse_linear", "linear", "forest"] = "location_scale"
+    base: Literal["network", "location_scale", "sparse_linear", "linear", "forest"] = "network"
+    network: Literal["auto"] | StrictBool = "auto"
+    network_units: Annotated[Count, Field(ge=2, le=512)] = 32
     base_trees: Annotated[Count, Field(le=5000)] = 20
     rejection_penalty: Annotated[Real, Field(ge=0)] = 0.3
     basis_moves: Literal["random_walk", "prior"] = "random_walk"
@@ -75,6 +91,10 @@ class Settings(OutcomeSettings):
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ValueError(f"lower ({self.lower}) must be below upper ({self.upper})")
         return self
+
+    def augmented(self) -> Self:
+        """As the sampler with rejected points takes them. Its default base is `location_scale`."""
+        return self.model_copy(update={"base": "location_scale"}) if self.base == "network" else self
 
     @classmethod
     def checked(cls, **values: Any) -> Self:

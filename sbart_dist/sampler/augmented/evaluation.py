@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbart_dist.sampler.forest.records import LEAF, NODES
-from sbart_dist.sampler.numerics.elementary import SQRT2, cos_turns, exp, log, logistic
+from sbart_dist.sampler.forest.outputs import Trees, add_tree
+from sbart_dist.sampler.forest.records import NODES
+from sbart_dist.sampler.numerics.elementary import SQRT2, cell_of, cos_turns, exp, log
 from sbart_dist.sampler.numerics.jit import entry_point, inlined, kernel
 from sbart_dist.sampler.numerics.lanes import (
     WIDTH,
@@ -32,14 +33,7 @@ LINK_GRID = np.linspace(-40.0, 40.0, 2**13 + 1)  # where `Tilts.log_link` is tab
 GRID_STEP = 4 * WIDTH  # the number of quadrature nodes is a multiple of this
 _LINK_LIMIT = float(LINK_GRID[-1])
 _LINK_CELLS = len(LINK_GRID) - 1
-_ROUNDER = 1.5 * 2**23
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
-
-
-class Trees(NamedTuple):
-    column: np.ndarray  # (draws, trees, NODES)
-    value: np.ndarray  # (draws, trees, NODES)
-    bandwidth: np.ndarray  # (draws, trees)
 
 
 class Tilts(NamedTuple):
@@ -73,7 +67,7 @@ def forest_sums(trees: Trees, first: int, last: int, draws: np.ndarray, unit: np
     weights = np.empty((NODES, unit.shape[1]), np.float32)
     for k in range(len(draws)):
         for m in range(first, last):
-            _add_tree(trees, draws[k], m, unit, weights, sums[k])
+            add_tree(trees, draws[k], m, unit, weights, sums[k])
     return sums
 
 
@@ -107,7 +101,7 @@ def evaluate(
         for m in range(n_trees):
             for i in range(0, unit.shape[1], WIDTH):
                 store(outputs, (m, i), repeat(0.0))
-            _add_tree(trees, draw, m, unit, weights, outputs[m])
+            add_tree(trees, draw, m, unit, weights, outputs[m])
             for node in range(0, nodes, WIDTH):
                 store(waves, (m, node), cos_turns(_scores(node, nodes) * frequency[m] + phase[m]))
         for i in range(len(y)):
@@ -121,26 +115,6 @@ def evaluate(
             sums = out[min(k, len(out) - 1), i]
             for point in range(len(sums)):
                 sums[point] += values[point]
-
-
-@kernel
-def _add_tree(
-    trees: Trees, draw: int, m: int, unit: np.ndarray, weights: np.ndarray, out: np.ndarray
-) -> None:
-    sharpness = 1.0 / trees.bandwidth[draw, m]
-    for i in range(0, len(out), WIDTH):
-        store(weights, (0, i), repeat(1.0))
-    for node in range(NODES):
-        column, value = np.int64(trees.column[draw, m, node]), repeat(trees.value[draw, m, node])
-        if column == LEAF:
-            for i in range(0, len(out), WIDTH):
-                store(out, i, load(out, i) + value * load(weights, (node, i)))
-        elif column >= 0:
-            for i in range(0, len(out), WIDTH):
-                parent = load(weights, (node, i))
-                left = parent * logistic(value - load(unit, (column, i)), sharpness)
-                store(weights, (2 * node + 1, i), left)
-                store(weights, (2 * node + 2, i), parent - left)
 
 
 @inlined
@@ -157,16 +131,8 @@ def _tilt(row: _Row, position: Lanes) -> Lanes:
 
 
 @inlined
-def _cell(place: Lanes, cells: int) -> tuple[Lanes, Lanes]:
-    """The cell of a table that holds `place`, and how far into it that lies."""
-    place = minimum(maximum(place, 0.0), cells)
-    cell = minimum(((place - 0.5) + _ROUNDER) - _ROUNDER, cells - 1)
-    return cell, place - cell
-
-
-@inlined
 def _log_link(table: np.ndarray, r: Lanes) -> Lanes:
-    cell, fraction = _cell((r + _LINK_LIMIT) * (_LINK_CELLS / (2 * _LINK_LIMIT)), _LINK_CELLS)
+    cell, fraction = cell_of((r + _LINK_LIMIT) * (_LINK_CELLS / (2 * _LINK_LIMIT)), _LINK_CELLS)
     low = look_up(table, cell)
     return low + fraction * (look_up(table, cell + 1.0) - low)
 
@@ -236,7 +202,7 @@ def _at_points(
             score, slope, _ = normal_score(warp, score)
             position = score
         if quantity == CDF:  # cubic Hermite interpolation
-            cell, t = _cell((score + SCORE_LIMIT) * (cells / (2 * SCORE_LIMIT)), cells)
+            cell, t = cell_of((score + SCORE_LIMIT) * (cells / (2 * SCORE_LIMIT)), cells)
             low, rest = look_up(cumulative, cell), 1.0 - t
             value = low + (look_up(cumulative, cell + 1.0) - low) * t * t * (3.0 - 2.0 * t)
             value += t * rest * (rest * look_up(table, cell) - t * look_up(table, cell + 1.0))

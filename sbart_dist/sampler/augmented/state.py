@@ -18,7 +18,6 @@ from sbart_dist.sampler.forest.records import (
 from sbart_dist.sampler.numerics.rng import Random
 
 PROBIT, LOGIT, STUDENT = range(3)  # links
-NORMAL_SPECTRUM, STUDENT_SPECTRUM, LAPLACE_SPECTRUM = range(3)  # distributions of the frequencies
 NO_SLOPES, SPARSE_SLOPES, ALL_SLOPES = range(3)  # the linear term of a base surface
 LOCATION, SCALE = range(2)  # base surfaces
 POSITION, MOMENTUM, GRADIENT, WORK = range(4)

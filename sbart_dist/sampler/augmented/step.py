@@ -7,9 +7,9 @@ from sbart_dist.sampler.augmented.joint.hamiltonian import learn_geometry, move_
 from sbart_dist.sampler.augmented.state import State, Stats
 from sbart_dist.sampler.augmented.tilt.augmentation import arrange_points, draw_points
 from sbart_dist.sampler.augmented.tilt.backfitting import update_tilt_trees
-from sbart_dist.sampler.augmented.tilt.basis import update_length_scale
 from sbart_dist.sampler.augmented.tilt.level import update_level_and_size
 from sbart_dist.sampler.forest.hyperparameters import update_leaf_scale, update_shares
+from sbart_dist.sampler.forest.spectrum import update_length_scale
 from sbart_dist.sampler.numerics.jit import entry_point, kernel
 from sbart_dist.sampler.numerics.reference import by_reference
 

@@ -107,6 +107,17 @@ def noise_from_values(fit: Fit, noise: np.ndarray) -> None:
             noise[a] += fit.cholesky[b, a] * fit.values[b]
 
 
+@inlined
+def log_prior_over_proposal(fit: Fit, noise: np.ndarray) -> float:
+    """For values that came from this noise, the log ratio of their prior density to their posterior one."""
+    result = 0.0
+    for a in range(fit.count):
+        precision = fit.prior_precision[a]
+        result += math.log(math.sqrt(precision) / fit.cholesky[a, a])
+        result += 0.5 * (noise[a] * noise[a] - precision * fit.values[a] * fit.values[a])
+    return result
+
+
 @kernel
 def combine(fit: Fit, features: np.ndarray, out: np.ndarray) -> None:
     """The features' weighted sum at each row: for a tree, its output g."""

@@ -29,6 +29,14 @@ def _nearest_whole(x: Lanes) -> Lanes:
 
 
 @inlined
+def cell_of(place: Lanes, cells: int) -> tuple[Lanes, Lanes]:
+    """The cell of a table that holds `place`, and how far into it that lies."""
+    place = minimum(maximum(place, 0.0), cells)
+    cell = minimum(_nearest_whole(place - 0.5), cells - 1)
+    return cell, place - cell
+
+
+@inlined
 def cos_turns(turns: Lanes) -> Lanes:
     """cos(2 pi turns)."""
     x = 0.25 - absolute(turns - _nearest_whole(turns))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from sbart_dist.sampler.numerics.cache import cache_folder, forgive_failed_saves
 from sbart_dist.sampler.numerics.pipeline import inner_pipeline
@@ -14,6 +15,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, so that a broken proposal is rejected.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": inner_pipeline()}
+
+# numba compiles a callee anew for each literal that it is given. These make ordinary values of them.
+plain_int = cast(Callable[[int], int], np.int64)
+plain_bool = cast(Callable[[bool], bool], np.bool_)
 
 
 def kernel(function: Function) -> Function:

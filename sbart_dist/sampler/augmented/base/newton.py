@@ -5,8 +5,6 @@ conjugate. The exact likelihood then corrects the proposal, and is only evaluate
 test (delayed acceptance: Christen and Fox, 2005). Under a normal likelihood nothing is left to correct.
 """
 
-import math
-
 import numpy as np
 
 from sbart_dist.sampler.augmented.base.likelihood import adopt, expand
@@ -14,12 +12,12 @@ from sbart_dist.sampler.augmented.state import SCALE, State
 from sbart_dist.sampler.forest.leaves import (
     add_multiple,
     combine,
+    log_prior_over_proposal,
     noise_from_values,
     solve,
     values_from_noise,
 )
-from sbart_dist.sampler.forest.records import Fit
-from sbart_dist.sampler.numerics.jit import inlined, kernel
+from sbart_dist.sampler.numerics.jit import kernel
 from sbart_dist.sampler.numerics.lanes import WIDTH, load, store
 from sbart_dist.sampler.numerics.rng import accepts, normal
 
@@ -46,7 +44,7 @@ def try_part(state: State, surface: int, log_odds: float) -> bool:
     for a in range(fits[1].count):
         noise[a] = normal(rng)
     values_from_noise(fits[1], noise)
-    log_ratio = log_odds - min(forward, 0.0) + _log_prior_over_proposal(fits[1], noise)
+    log_ratio = log_odds - min(forward, 0.0) + log_prior_over_proposal(fits[1], noise)
     combine(fits[1], features[1], new)
     add_multiple(new, -1.0, old, old)
     propose_shift(state, surface, 1.0, old)
@@ -55,7 +53,7 @@ def try_part(state: State, surface: int, log_odds: float) -> bool:
     _linearise(expansion.score[1, surface], expansion.curvature[1, surface], new, collapsed)
     backward = solve(fits[0], features[0], collapsed) - solve(fits[1], features[1], collapsed) - log_odds
     noise_from_values(fits[0], noise)
-    log_ratio += gain + min(backward, 0.0) - _log_prior_over_proposal(fits[0], noise)
+    log_ratio += gain + min(backward, 0.0) - log_prior_over_proposal(fits[0], noise)
     # Far from the mode the expansion is poor and the way back unlikely, so a new surface takes any gain.
     age = state.scalars.iteration - (state.model.scale_from if surface == SCALE else 0)
     if accepts(rng, log_ratio) or (gain > 0.0 and age < state.model.greedy_for):
@@ -77,13 +75,3 @@ def _linearise(score: np.ndarray, curvature: np.ndarray, part: np.ndarray, colla
         w = load(curvature, i)
         store(collapsed, (0, i), w)
         store(collapsed, (1, i), load(score, i) + w * load(part, i))
-
-
-@inlined
-def _log_prior_over_proposal(fit: Fit, noise: np.ndarray) -> float:
-    result = 0.0
-    for a in range(fit.count):
-        precision = fit.prior_precision[a]
-        result += math.log(math.sqrt(precision) / fit.cholesky[a, a])
-        result += 0.5 * (noise[a] * noise[a] - precision * fit.values[a] * fit.values[a])
-    return result

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from sbart_dist.sampler.augmented.state import State, Stats
-from sbart_dist.sampler.augmented.tilt.basis import collapse, propose_basis, release_term, subtract_term
+from sbart_dist.sampler.augmented.tilt.basis import collapse, release_term, subtract_term
 from sbart_dist.sampler.forest.leaves import combine, set_leaves, solve, values_from_noise, weigh_leaves
+from sbart_dist.sampler.forest.spectrum import propose_basis
 from sbart_dist.sampler.forest.trees import propose_tree
 from sbart_dist.sampler.numerics.jit import inlined, kernel
 from sbart_dist.sampler.numerics.rng import accepts, normal

@@ -3,13 +3,12 @@
 import numpy as np
 
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.sbart.priors import (
+from sbart_dist.model.sbart.augmented.priors import (
     OFF,
-    exclusion_weight,
     sigma_mu_scales,
-    split_probabilities,
     surface_priors,
 )
+from sbart_dist.model.sbart.priors import model_of
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.augmented import state as s
 from sbart_dist.sampler.augmented.allocation import Sizes
@@ -22,29 +21,17 @@ from sbart_dist.sampler.forest.records import (
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
 _LINKS = {"probit": s.PROBIT, "logit": s.LOGIT, "t": s.STUDENT}
-_SPECTRA = {
-    "squared_exponential": s.NORMAL_SPECTRUM,
-    "matern": s.STUDENT_SPECTRUM,
-    "exponential": s.STUDENT_SPECTRUM,
-    "cauchy": s.LAPLACE_SPECTRUM,
-}
 _HAMILTONIAN = ("location_scale", "probit", "squared_exponential", "random_walk")
 
 
 def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: int) -> Model:
-    model = np.zeros(1, s.MODEL)[0]
-    values = {name: value for name, value in settings.prior if name in model.dtype.names} | {
-        "exclusion_weight": exclusion_weight(settings, columns),
-        "split_probability": split_probabilities(settings),
+    settings = settings.augmented()
+    own = {
         "link": _LINKS[settings.link],
         "link_df": settings.link_df,
-        "spectrum": _SPECTRA[settings.kernel],
-        "spectrum_df": 1.0 if settings.kernel == "exponential" else settings.kernel_df,
-        "stop_probability": settings.rejection_penalty / (n_rows + settings.rejection_penalty),
         "n_rows": n_rows,
         "max_points": settings.max_points or 100_000 + 100 * n_rows,
         "tilts_residual": settings.base == "location_scale",
-        "walks_basis": settings.basis_moves == "random_walk",
         "hamiltonian": (settings.base, settings.link, settings.kernel, settings.basis_moves) == _HAMILTONIAN,
         "warmup": schedule.warmup,
         "greedy_for": schedule.warmup // 10,
@@ -53,9 +40,7 @@ def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: i
         "tilt_from": schedule.warmup // 7,
         "sparse_from": schedule.warmup * 2 // 5,
     }
-    for name, value in values.items():
-        model[name] = value
-    return model
+    return model_of(s.MODEL, settings, n_rows, columns, own)
 
 
 def starting_parameters(settings: Settings, sizes: Sizes, seed: int) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.posterior import evenly_spaced
-from sbart_dist.model.sbart.engine import Machine, Problem
-from sbart_dist.model.sbart.priors import OFF
+from sbart_dist.model.sbart.augmented.engine import Machine, Problem
+from sbart_dist.model.sbart.augmented.priors import OFF
 from sbart_dist.model.sbart.settings import Settings
 
 _ROWS = 1500

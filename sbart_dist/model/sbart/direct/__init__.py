@@ -1,0 +1,1 @@
+"""The default model, `base=network`, on the sampler that needs no rejected points."""

@@ -1,0 +1,100 @@
+"""Draws of the default model from its prior, in numpy that shares no code with the kernels."""
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.special import ndtr
+
+from sbart_dist.model.sbart.direct.chain import DirectChain
+from sbart_dist.model.sbart.direct.engine import intercept_means
+from sbart_dist.model.sbart.prior_tilts import draw_basis, draw_by_rejection, draw_forest, tree_outputs
+from sbart_dist.model.sbart.priors import exclusion_weight, log_link
+from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.sampler.direct import state as s
+from sbart_dist.sampler.direct.allocation import Features
+from sbart_dist.sampler.direct.base.noise import SCALE_REACH, SKEW_REACH
+from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS, SCORES
+from sbart_dist.sampler.numerics.warp import LEAST_TAIL
+
+_SPLINES = BSpline(np.arange(-2, CELLS + 3) / CELLS, np.eye(KNOTS), 2)
+
+
+def draw_with_outcomes(
+    settings: Settings, chain: DirectChain, draws: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Parameter records; y (draws, rows), NaN where the penalty stopped a loop; and the weights' coordinates."""
+    parameters, features = np.repeat(chain.machine.parameters, draws), chain.problem.features
+    trees, scalars = parameters["trees"], parameters["scalars"]
+    draw_forest(
+        settings, trees, parameters["forest"], parameters["cumulative_share"], chain.problem.predictor_of, rng
+    )
+    draw_basis(settings, trees, scalars, rng)
+    coordinates, parameters["weights"] = _draw_weights(settings, chain, draws, rng)
+
+    location, log_scale, skew, log_tail = surfaces(settings, chain, parameters["weights"])
+    waves = np.sqrt(2) * np.cos(trees["frequency"][..., None] * SCORES + trees["phase"][..., None])
+    r = scalars["gamma"][:, None, None] + tree_outputs(trees, features.unit).transpose(0, 2, 1) @ waves
+    heights = np.exp(log_link(settings, r))
+
+    def propose(draw: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        score, k, tail = rng.normal(size=len(draw)), skew[draw, row], LEAST_TAIL + np.exp(log_tail[draw, row])
+        residual = (np.sinh(tail * score + k) - np.sinh(k)) / (tail * np.cosh(k))
+        chance = (_SPLINES(ndtr(score)) * heights[draw, row]).sum(axis=1)
+        return location[draw, row] + np.exp(log_scale[draw, row]) * residual, np.log(chance + 1e-300)
+
+    return parameters, draw_by_rejection(settings, location.shape, propose, rng), coordinates
+
+
+def surfaces(settings: Settings, chain: DirectChain, weights: np.ndarray) -> np.ndarray:
+    """The location, log scale, skew and log tail weight at the chain's rows: (surfaces, draws, rows)."""
+    layout, features, columns = (
+        chain.machine.state.network.layout,
+        chain.problem.features,
+        chain.shape.columns,
+    )
+    result = _network_outputs(layout, features, weights)
+    slopes = weights[:, layout["slopes"] :][:, : s.SLOPED * columns].reshape(len(weights), s.SLOPED, columns)
+    result[:, : s.SLOPED] += slopes @ features.linear.T
+    result[:, s.LOCATION] += weights[:, layout["effects"] + features.levels].sum(axis=-1)
+    for surface, reach in ((s.SCALE, SCALE_REACH), (s.SKEW, SKEW_REACH)):
+        result[:, surface] /= np.hypot(1, result[:, surface] / reach)
+    intercepts = weights[:, layout["intercepts"] : layout["slopes"]] + intercept_means(settings)
+    return (result + intercepts[..., None]).transpose(1, 0, 2)
+
+
+def _draw_weights(
+    settings: Settings, chain: DirectChain, draws: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    vectors, first, columns = (
+        chain.machine.state.vectors,
+        chain.machine.state.network.layout["slopes"],
+        chain.shape.columns,
+    )
+    coordinates = rng.normal(size=(draws, len(vectors.unit_sd)))
+    inclusion = rng.beta(1, exclusion_weight(settings, columns), (draws, s.SLOPED)).repeat(columns, axis=1)
+    coordinates[:, first : first + s.SLOPED * columns] *= rng.random(inclusion.shape) < inclusion
+    weights = coordinates * vectors.unit_sd
+    for group in vectors.groups:
+        weights[:, group["start"] : group["stop"]] *= np.exp(coordinates[:, group["scale"]] @ group["sd"])[
+            :, None
+        ]
+    return coordinates, weights
+
+
+def _network_outputs(layout: s.Layout, features: Features, weights: np.ndarray) -> np.ndarray:
+    """(draws, surfaces, rows)."""
+    draws, rows, channels = len(weights), len(features.unit), layout["channels"]
+    if not channels:
+        return np.zeros((draws, s.SURFACES, rows))
+
+    def part(name: str, *shape: int) -> np.ndarray:
+        return weights[:, layout[name] :][:, : np.prod(shape)].reshape(draws, *shape).astype(np.float64)
+
+    inputs, warps = np.zeros((draws, rows, channels)), features.cosines.shape[1]
+    inputs[..., : features.inputs.shape[1]] = features.inputs
+    cosines = np.cos(np.arccos(features.cosines)[..., None] * np.arange(1, s.WAVES + 1))
+    inputs[..., :warps] += np.einsum("rjk,djk->drj", cosines, part("warps", warps, s.WAVES))
+    n_first, n_second = layout["first_units"], layout["second_units"]
+    first = 1.4 * np.sin(inputs @ part("first", channels, n_first) + part("first_bias", 1, n_first))
+    x = first @ part("second", n_first, n_second) + part("second_bias", 1, n_second)
+    units = np.concatenate([inputs, first, 0.8 * x * (1 + x / np.hypot(x, 0.5)) - 0.48], axis=-1)
+    return part("output", s.SURFACES, units.shape[-1]) @ units.transpose(0, 2, 1)

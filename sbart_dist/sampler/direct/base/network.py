@@ -1,0 +1,136 @@
+"""A network with two hidden layers, whose outputs see every unit and every input, and the effects of levels.
+
+Each ordered input is first bent by a random series of cosines in its rank. That gives a single predictor a rough,
+sharp effect for the price of a few weights. Rows go through a tile at a time.
+"""
+
+import numpy as np
+
+from sbart_dist.sampler.direct.state import LOCATION, SURFACES, WAVES, Layout, Network
+from sbart_dist.sampler.numerics.elementary import TURN, cos_turns
+from sbart_dist.sampler.numerics.jit import inlined, kernel, plain_bool, plain_int
+from sbart_dist.sampler.numerics.lanes import WIDTH, item, load, repeat, sqrt, store, total
+from sbart_dist.sampler.numerics.products import (
+    Matrix,
+    add_gradient,
+    add_to,
+    by_input,
+    clear,
+    multiply,
+    transposed,
+)
+
+
+@kernel
+def forward(network: Network, weights: np.ndarray, start: int, length: int) -> None:
+    """Fill `outputs` for that many rows from `start` on."""
+    layout, units = network.layout, network.units
+    first, second, output = _matrices(layout)
+    middle, top, replaces = layout.channels, layout.channels + layout.first_units, plain_bool(False)
+    _warp_inputs(network, weights, start, length)
+    multiply(weights, first, units, units[middle:], length, replaces)
+    _activate(network, weights[layout.first_bias : layout.second], middle, length)
+    multiply(weights, second, units[middle:], units[top:], length, replaces)
+    _activate(network, weights[layout.second_bias : layout.output], top, length)
+    multiply(weights, output, units, network.outputs, length, replaces)
+    for levels in network.levels:
+        for i in range(length):
+            if levels[start + i] >= 0:
+                network.outputs[LOCATION, i] += weights[layout.effects + levels[start + i]]
+
+
+@kernel
+def backward(network: Network, weights: np.ndarray, gradient: np.ndarray, start: int, length: int) -> None:
+    """After `forward`, and with `outputs` replaced by the derivatives in them, add to those in the weights."""
+    layout, units, by_units = network.layout, network.units, network.by_units
+    first, second, output = _matrices(layout)
+    middle, top = layout.channels, layout.channels + layout.first_units
+    adds, replaces = plain_bool(True), plain_bool(False)
+    for levels in network.levels:
+        for i in range(length):
+            if levels[start + i] >= 0:
+                gradient[layout.effects + levels[start + i]] += network.outputs[LOCATION, i]
+    add_gradient(gradient, output, units, network.outputs, length)
+    multiply(weights, transposed(output), network.outputs, by_units, length, replaces)
+    _back_through_activation(network, gradient[layout.second_bias : layout.output], top, length)
+    add_gradient(gradient, second, units[middle:], by_units[top:], length)
+    multiply(weights, transposed(second), by_units[top:], by_units[middle:], length, adds)
+    _back_through_activation(network, gradient[layout.first_bias : layout.second], middle, length)
+    add_gradient(gradient, first, units, by_units[middle:], length)
+    multiply(weights, transposed(first), by_units[middle:], by_units, length, adds)
+    _back_through_warps(network, gradient, start, length)
+
+
+@inlined
+def _matrices(layout: Layout) -> tuple[Matrix, Matrix, Matrix]:
+    units = layout.channels + layout.first_units + layout.second_units
+    return (
+        by_input(layout.first, layout.first_units, layout.channels),
+        by_input(layout.second, layout.second_units, layout.first_units),
+        transposed(by_input(layout.output, units, plain_int(SURFACES))),
+    )
+
+
+@kernel
+def _activate(network: Network, biases: np.ndarray, first_unit: int, length: int) -> None:
+    """x (1 + x / sqrt(x^2 + 1/4)), a smooth ramp, scaled and centred for a standard normal x."""
+    for k in range(len(biases)):
+        unit, bias = first_unit + k, repeat(biases[k])
+        for i in range(0, length, WIDTH):
+            x = load(network.units, (unit, i)) + bias
+            kind = network.layout.act[0] if first_unit == network.layout.channels else network.layout.act[1]
+            if kind == 1:
+                store(network.units, (unit, i), 1.4 * cos_turns(x * (1 / TURN) - 0.25))
+                store(network.unit_slopes, (unit, i), 1.4 * cos_turns(x * (1 / TURN)))
+                continue
+            if kind == 2:
+                shrink = 1.0 / sqrt(1.0 + x * x)
+                store(network.units, (unit, i), 1.6 * x * shrink)
+                store(network.unit_slopes, (unit, i), 1.6 * shrink * shrink * shrink)
+                continue
+            sign = x / sqrt(0.25 + x * x)
+            store(network.units, (unit, i), x * (0.8 + 0.8 * sign) - 0.48)
+            store(network.unit_slopes, (unit, i), 0.8 + sign * (1.6 - 0.8 * sign * sign))
+
+
+@kernel
+def _back_through_activation(network: Network, by_biases: np.ndarray, first_unit: int, length: int) -> None:
+    for k in range(len(by_biases)):
+        unit, by_bias = first_unit + k, repeat(0.0)
+        for i in range(0, length, WIDTH):
+            by_sum = load(network.by_units, (unit, i)) * load(network.unit_slopes, (unit, i))
+            store(network.by_units, (unit, i), by_sum)
+            by_bias += by_sum
+        by_biases[k] += total(by_bias)
+
+
+@kernel
+def _warp_inputs(network: Network, weights: np.ndarray, start: int, length: int) -> None:
+    """Each cosine follows from the two before it, by Chebyshev's recurrence."""
+    for channel in range(network.layout.channels):
+        for i in range(0, length, WIDTH):
+            store(network.units, (channel, i), load(network.inputs, (channel, start + i)))
+    for j, channel in enumerate(network.warped):
+        at = network.layout.warps + j * WAVES
+        for i in range(0, length, WIDTH):
+            before, wave, bend = repeat(1.0), load(network.cosines, (j, start + i)), repeat(0.0)
+            twice = wave + wave
+            for k in range(WAVES):
+                bend += wave * item(weights, at + k)
+                before, wave = wave, twice * wave - before
+            add_to(network.units, (channel, i), bend)
+
+
+@kernel
+def _back_through_warps(network: Network, gradient: np.ndarray, start: int, length: int) -> None:
+    for j, channel in enumerate(network.warped):
+        for k in range(WAVES):
+            clear(network.sums[k])
+        for i in range(0, length, WIDTH):
+            before, cosine = load(network.by_units, (channel, i)), load(network.cosines, (j, start + i))
+            wave, twice = before * cosine, cosine + cosine
+            for k in range(WAVES):
+                add_to(network.sums, (k, 0), wave)
+                before, wave = wave, twice * wave - before
+        for k in range(WAVES):
+            gradient[network.layout.warps + j * WAVES + k] += total(load(network.sums, (k, 0)))

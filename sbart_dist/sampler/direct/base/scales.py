@@ -1,0 +1,73 @@
+"""From standard normal coordinates to weights, through the learned scales of their groups, and back."""
+
+import math
+
+import numpy as np
+
+from sbart_dist.sampler.direct.state import State, Vectors
+from sbart_dist.sampler.numerics.jit import kernel
+from sbart_dist.sampler.numerics.lanes import WIDTH, item, load, repeat, store, total
+from sbart_dist.sampler.numerics.rng import accepts, normal
+
+_RECENTRING_STEPS = 2
+
+
+@kernel
+def set_weights(vectors: Vectors, first: int) -> None:
+    """Those from `first` on. The groups all lie before the intercepts."""
+    position = vectors.position
+    for group in vectors.groups if first == 0 else vectors.groups[:0]:
+        log_factor = group.sd[0] * position[group.scale[0]] + group.sd[1] * position[group.scale[1]]
+        factor = np.float32(math.exp(log_factor))
+        for k in range(group.start, group.stop):
+            vectors.sd[np.uint64(k)] = item(vectors.unit_sd, k) * factor
+    for k in range(first, len(vectors.weights), WIDTH):
+        store(vectors.weights, k, load(position, k) * load(vectors.sd, k))
+        store(vectors.by_weights, k, repeat(0.0))
+
+
+@kernel
+def finish_gradient(vectors: Vectors, first: int) -> float:
+    """Turn `by_weights` into the log posterior's gradient, from `first` on. Returns those coordinates' log prior."""
+    squares = repeat(0.0)
+    for k in range(first, len(vectors.weights), WIDTH):
+        position = load(vectors.position, k)
+        store(vectors.gradient, k, load(vectors.by_weights, k) * load(vectors.sd, k) - position)
+        squares += position * position
+    for group in vectors.groups if first == 0 else vectors.groups[:0]:
+        by_log_factor = np.float32(0.0)
+        for k in range(group.start, group.stop):
+            by_log_factor += item(vectors.by_weights, k) * item(vectors.weights, k)
+        for side in range(2):
+            vectors.gradient[group.scale[side]] += group.sd[side] * by_log_factor
+    return -0.5 * total(squares)
+
+
+@kernel
+def recentre_scales(state: State) -> None:
+    """Move each scale with its weights held fixed, which the likelihood cannot see.
+
+    Trajectories move the scales with the coordinates held fixed instead, and each way is slow where the other is quick.
+    """
+    vectors, layout = state.vectors, state.network.layout
+    position = vectors.position
+    for scale in range(layout.scales, layout.intercepts):
+        count, squares, sd = 0, 0.0, 0.0
+        for group in vectors.groups:
+            if group.scale[0] == scale or group.scale[1] == scale:
+                sd = group.sd[0] if group.scale[0] == scale else group.sd[1]
+                count += group.stop - group.start
+                for k in range(group.start, group.stop):
+                    squares += item(position, k) * item(position, k)
+        shrink = 1.0
+        for _ in range(_RECENTRING_STEPS if count else 0):
+            step = 2.0 * normal(state.rng) / math.sqrt(1.0 + 2.0 * count * sd * sd)
+            factor = math.exp(-sd * step)
+            log_ratio = -step * (position[scale] + step / 2 + count * sd)
+            if accepts(state.rng, log_ratio - 0.5 * squares * shrink * shrink * (factor * factor - 1.0)):
+                position[scale] += step
+                shrink *= factor
+        for group in vectors.groups:
+            if group.scale[0] == scale or group.scale[1] == scale:
+                for k in range(group.start, group.stop):
+                    position[np.uint64(k)] *= shrink

@@ -1,0 +1,97 @@
+"""The two Hamiltonian moves: of the whole base, and of the tilt together with the base's linear terms.
+
+A network needs trajectories of hundreds of steps. The base's move makes a few in each iteration, and keeps most of its
+momentum for the next (Horowitz, 1991). A rejection reverses that momentum, so the uniform that decides it drifts
+slowly, which gathers rejections into bursts with long free runs between them (Neal, 2020).
+"""
+
+import math
+
+import numpy as np
+
+from sbart_dist.sampler.direct.likelihood import base_log_posterior
+from sbart_dist.sampler.direct.state import BASE_MOVE, JOINT_MOVE, State
+from sbart_dist.sampler.direct.tilt.joint import joint_log_posterior, pack, stretch_waves, unpack
+from sbart_dist.sampler.direct.tuning import learn_masses, set_ease, tune_step
+from sbart_dist.sampler.numerics.jit import kernel, plain_int
+from sbart_dist.sampler.numerics.lanes import WIDTH, load, store
+from sbart_dist.sampler.numerics.rng import normal, uniform
+
+_REFRESHED, _REFRESHED_AT_FIRST = 0.02, 0.5  # shares of the momentum's variance
+_DRIFT = 0.03
+_DIVERGED = (
+    1000.0  # a fall in log posterior, beyond one for each coordinate, from which no trajectory returns
+)
+_TOLERATED_AT_FIRST = 3.0  # errors in the energy
+
+
+@kernel
+def move_base(state: State) -> float:
+    """Returns the acceptance probability, as the other move does."""
+    scalars, move, first, end = state.scalars, plain_int(BASE_MOVE), plain_int(0), state.network.layout.tilt
+    is_young = scalars.iteration < state.model.greedy_for
+    refreshed = _REFRESHED_AT_FIRST if is_young or state.network.layout.channels == 0 else state.model.knob[3]
+    log_ratio = _travel(state, move, first, end, refreshed)
+    scalars.level = (scalars.level + 1.0 + state.model.knob[4]) % 2.0 - 1.0
+    if math.log(abs(scalars.level)) < log_ratio:
+        scalars.level *= math.exp(-min(log_ratio, 30.0))
+    elif not (is_young and log_ratio > -_TOLERATED_AT_FIRST):
+        _turn_back(state, move, first, end)
+    return tune_step(state, move, log_ratio)
+
+
+@kernel
+def move_jointly(state: State) -> float:
+    move, first, end = plain_int(JOINT_MOVE), state.network.layout.intercepts, pack(state)
+    log_ratio = _travel(state, move, first, end, 1.0)
+    if math.log(uniform(state.rng)) < log_ratio:
+        unpack(state)
+    else:
+        _turn_back(state, move, first, end)
+    stretch_waves(state)
+    return tune_step(state, move, log_ratio)
+
+
+@kernel
+def _log_posterior(state: State, move: int) -> float:
+    return base_log_posterior(state) if move == BASE_MOVE else joint_log_posterior(state)
+
+
+@kernel
+def _travel(state: State, move: int, first: int, end: int, refreshed: float) -> float:
+    """Leapfrog the coordinates from `first` to `end`. Returns the log acceptance ratio. Momenta are whitened."""
+    vectors, model = state.vectors, state.model
+    position, gradient, momentum = vectors.position, vectors.gradient, vectors.momentum[move]
+    before = after = _log_posterior(state, move)
+    learn_masses(state, move, end)
+    set_ease(state, first, end)
+    kinetic, kept, fresh = 0.0, math.sqrt(1.0 - refreshed), math.sqrt(refreshed)
+    for k in range(first, end):
+        momentum[k] = kept * momentum[k] + fresh * normal(state.rng)
+        vectors.start[0, k], vectors.start[1, k] = position[k], momentum[k]
+        kinetic += 0.5 * float(momentum[k]) ** 2
+
+    step = math.exp(state.scalars.log_step[move] - model.knob[5 + move] * uniform(state.rng))
+    for leap in range(model.base_leaps if move == BASE_MOVE else model.joint_leaps):
+        for k in range(first, end, WIDTH):
+            stride = load(vectors.ease, k) * step
+            kicked = load(momentum, k) + stride * load(gradient, k) * (1.0 if leap else 0.5)
+            store(momentum, k, kicked)
+            store(position, k, load(position, k) + stride * kicked)
+        after = _log_posterior(state, move)
+        if not after > before - _DIVERGED - (end - first):
+            return -np.inf
+    for k in range(first, end):
+        momentum[k] += 0.5 * step * vectors.ease[k] * gradient[k]
+        kinetic -= 0.5 * float(momentum[k]) ** 2
+    return after - before + kinetic if math.isfinite(after + kinetic) else -np.inf
+
+
+@kernel
+def _turn_back(state: State, move: int, first: int, end: int) -> None:
+    vectors = state.vectors
+    for k in range(first, end):
+        vectors.position[k], vectors.momentum[move, k] = vectors.start[0, k], -vectors.start[1, k]
+    for k in range(end, -(-end // WIDTH) * WIDTH):  # a divergence spoils the rest of the last lanes too
+        vectors.position[k] = vectors.momentum[move, k] = 0.0
+    _log_posterior(state, move)

@@ -1,0 +1,1 @@
+"""The tilt: the link of r at a few nodes, joined by splines."""

@@ -1,6 +1,6 @@
-# CatBoost without our transform of y: the yardstick for CPU time. Needs the extra "peers".
+# CatBoost on y as it is: the yardstick for CPU time. Needs the extra "peers".
 defaults:
   - catboost
   - _self_
 
-y_transform: standardize
+y_transform: none

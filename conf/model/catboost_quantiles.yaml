@@ -4,4 +4,4 @@ quantiles: 20
 learning_rate: 0.05
 max_rounds: 3000
 patience: 50
-y_transform: auto # as the default model chooses it; or standardize
+y_transform: auto # as the default model chooses it; or standardize, or none

@@ -3,4 +3,4 @@ _target_: sbart_dist.baselines.peers.NGBoost
 max_rounds: 2000
 patience: 50
 refit: true
-y_transform: auto # as the default model chooses it; or standardize
+y_transform: auto # as the default model chooses it; or standardize, or none

@@ -7,4 +7,4 @@ levels_name: quantile
 levels_go_to: each_copy # or predict, or constructor
 predict_options: null
 quantiles: 20
-y_transform: auto # as the default model chooses it; or standardize
+y_transform: auto # as the default model chooses it; or standardize, or none

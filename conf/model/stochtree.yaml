@@ -5,4 +5,4 @@ variance_trees: 50
 warmup: 500
 draws: 500
 grow_from_root: 10 # sweeps of the warm start
-y_transform: auto # as the default model chooses it; or standardize
+y_transform: auto # as the default model chooses it; or standardize, or none

@@ -24,7 +24,7 @@ class NormalMixture(ABC):
     cdf_takes_rows = True
 
     def __init__(self, y_transform: str) -> None:
-        self.y_transform = one_of("y_transform", y_transform, ("auto", "standardize"))
+        self.y_transform = one_of("y_transform", y_transform, ("auto", "standardize", "none"))
 
     @abstractmethod
     def _fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> None: ...
@@ -44,7 +44,7 @@ class NormalMixture(ABC):
         self._response, z = Response(), y
         if self.y_transform == "auto":
             self._response, z, _ = prepare_response(y, design.unit, Settings(base="location_scale"))
-        self._z_mean, self._z_sd = z.mean(), z.std()
+        self._z_mean, self._z_sd = (0.0, 1.0) if self.y_transform == "none" else (z.mean(), z.std())
         self._latest: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         self._fit(design.standard, (z - self._z_mean) / self._z_sd, self.random_state % 2**31)
         return self

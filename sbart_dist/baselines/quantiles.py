@@ -43,7 +43,7 @@ class SmoothedQuantiles(NormalMixture):
         held, scores = a_fifth(len(y), seed), {}
         for option, predict in self._trials(x, y, held, seed):
             centres = predict(x[held])
-            for kernel in product(self._floors, self._shares):
+            for kernel in product(self._floors * y.std(), self._shares):
                 terms = log_normal(y[held, None], centres, _bandwidths(centres, *kernel))
                 scores[option, kernel] = logsumexp(terms, axis=1).mean()
         option, self._kernel = max(scores, key=scores.__getitem__)

@@ -35,3 +35,10 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_files_that_contributors_are_sent_to_exist():
+    page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`([\w.]+/[\w./]*)`", page)
+    folders = (ROOT, ROOT / "sbart_dist", ROOT / "tests")
+    assert paths and [path for path in paths if not any((folder / path).exists() for folder in folders)] == []

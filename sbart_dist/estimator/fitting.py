@@ -94,7 +94,7 @@ class Fitting:
         self._threads.forget()
         is_judged = lengths.is_auto and rung in self._rungs
         record = self._record(rung.schedule, verdict, history[self._rungs.index(rung)] if is_judged else None)
-        record.notes += [lengths.describe(verdict, rung.schedule)] * lengths.is_auto
+        record.notes += [lengths.describe(verdict, rung.schedule)] if lengths.is_auto else []
         record.run["progress"], record.state = self.progress.header(), self.progress.arrays(with_draws=False)
         return record
 

@@ -9,11 +9,16 @@ import pandas as pd
 from sbart_dist.data.missing_codes import likely_codes
 from sbart_dist.data.y_checks import checked_rows
 from sbart_dist.model.outcomes.composition import check_supported, models_intervals
+from sbart_dist.model.preprocessing.column_encoding import Categorical, Numeric
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.store.fit import FitRecord
 
 _ROWS_AT_ONCE = 5000
+_ON_CODES = (
+    "Column {!r} holds digits as text, so it is taken as categories. "
+    "Give it a numeric dtype if it holds amounts, or the 'category' dtype to confirm this."
+)
 
 
 class Training(NamedTuple):
@@ -43,6 +48,7 @@ class Training(NamedTuple):
         cautions = rows.notes + encoding.ignored
         if not encoding.used:
             cautions.append("No predictor is usable, so every row gets the same density.")
+        cautions += [_ON_CODES.format(p.name) for p in encoding.used if _is_written_in_digits(p, X[p.name])]
         numbers = {p.name: p.plain(X[p.name]) for p in encoding.used if p.kind == "number"}
         for name, values in (numbers | {str(y.name): rows.values}).items():
             if codes := ", ".join(f"{code:.10g}" for code in likely_codes(np.asarray(values))):
@@ -80,3 +86,9 @@ class Training(NamedTuple):
         for values in (self.y.to_numpy(), self.y_upper, self.weight):
             digest.update(b"none" if values is None else (values + 0.0).tobytes())
         return digest.hexdigest()
+
+
+def _is_written_in_digits(predictor: Numeric | Categorical, column: pd.Series) -> bool:
+    if isinstance(predictor, Numeric) or column.dtype == "category":
+        return False
+    return bool(pd.to_numeric(pd.Series(predictor.levels).dropna(), errors="coerce").notna().mean() > 0.5)

@@ -15,7 +15,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.estimator import fitting
 from sbart_dist.estimator.progress import ChainProgress
 
-TINY = ["model.n_trees=2", "model.base_trees=2", "mcmc.chains=2", "mcmc.warmup=40", "mcmc.thin=1"]
+TINY = ["model.n_trees=2", "model.network=false", "mcmc.chains=2", "mcmc.warmup=40", "mcmc.thin=1"]
 
 
 @pytest.fixture(scope="module")

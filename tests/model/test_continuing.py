@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 RNG = np.random.default_rng(0)
 X = RNG.random((40, 2))
 Y = X[:, 0] + RNG.normal(0, 0.3, 40)
-SMALL = {"n_trees": 2, "base_trees": 2, "chains": 2, "pilot_iterations": 20}
+SMALL = {"n_trees": 2, "network": False, "chains": 2}
 FIXED = SMALL | {"warmup": 20, "draws": 10, "thin": 2}
 AUTO = SMALL | {"draws": 20}
 
@@ -55,7 +55,7 @@ def assert_same_fit(one, other):
 
 
 def test_an_easy_table_stops_early_with_four_chains_of_a_thousand_draws():
-    model = SBARTDensity(2, base_trees=2).fit(X, Y)
+    model = SBARTDensity(2, network=False).fit(X, Y)
     assert (model.posterior_.sizes["chain"], model.posterior_.sizes["draw"]) == (4, 1000)
     assert model.stop_reason_ == "converged" and "met their targets" in model.notes_[-1]
     assert model.diagnostics_["median_rhat"] <= 1.05 and model.diagnostics_["ess"] >= 200

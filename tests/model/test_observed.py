@@ -42,6 +42,7 @@ def with_stray(y, value, rows=1):
         (NORMAL.round(4), None, None, None, ()),
         (NORMAL[: N // 2].repeat(2), None, None, None, ()),
         (NORMAL[RNG.integers(N, size=N)], None, None, None, ()),
+        (np.argsort(NORMAL) / N, None, None, None, ()),
         (COUNTS, 1, 0, None, ()),
         (RNG.poisson(0.05, N), 1, 0, None, ()),
         (RNG.zipf(2, N), 1, 1, None, ()),

@@ -131,7 +131,10 @@ def sites():
     frame = pd.DataFrame({"dose": X[:, 0], "site": pd.array([f"{code:04}" for code in site], "string")})
     y = 4 * X[:, 0] + effect[site] + rng.normal(0, 0.5, N)
     y[::50] = -9999
-    with pytest.warns(UserWarning, match="Dropped 10 of 500"):
+    with (
+        pytest.warns(UserWarning, match="'site' holds digits as text"),
+        pytest.warns(match="Dropped 10 of 500"),
+    ):
         return quick().fit(frame, np.ma.masked_equal(y, -9999)), effect
 
 

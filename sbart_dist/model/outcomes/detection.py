@@ -91,9 +91,8 @@ def _with_lattice(
     middle = np.ptp(values[others][np.searchsorted(shares, [0.25, 0.75])])
     ties = np.sort(counts)[-min(_COARSE_TIES[0], len(counts))]
     is_whole = lattice.step % 1 == lattice.origin % 1 == 0
-    is_coarse = middle <= _COARSE_CELLS * lattice.step or (
-        is_whole and ties >= max(_COARSE_TIES[1] * counts.sum(), 6)
-    )
+    has_many_ties = is_whole and ties >= max(_COARSE_TIES[1] * counts.sum(), 6)
+    is_coarse = has_many_ties or (middle <= _COARSE_CELLS * lattice.step and counts.max() > 1)
     return replace(support, lattice=lattice, is_coarse=bool(is_coarse)) if is_coarse or is_whole else support
 
 

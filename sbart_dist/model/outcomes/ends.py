@@ -24,8 +24,9 @@ def with_ends(support: Support, rows: Observations, values: np.ndarray, counts: 
             changes[bound] = extreme
         if (lattice := support.lattice) is None:
             continue
-        if support.is_coarse:
-            changes[bound] = None
+        last_edge = sign * lattice.value(lattice.position(np.array(extreme)) + sign / 2)
+        if support.is_coarse and (is_hurdle or given is None or last_edge >= sign * given):
+            changes[bound] = None  # a cell that touches the bound reaches past it
         if getattr(support, end) is not None:
             continue
         limits = [] if given is None else [np.floor(sign * lattice.position(np.array(given)))]

@@ -169,7 +169,7 @@ def _fingerprint(design: Design) -> bytes:
 
 def _remarks(predictor: Numeric | Categorical) -> list[str]:
     if isinstance(predictor, Categorical) and predictor.rare:
-        return [f"The {len(predictor.rare):,} rarest levels of {predictor.name!r} are pooled into one."]
+        return [f"The {len(predictor.rare):,} rarest levels of {predictor.name!r} share one dummy column."]
     if isinstance(predictor, Numeric) and predictor.missing_share > 0:
         return [
             f"Column {predictor.name!r} is missing in {100 * predictor.missing_share:.3g}% of the rows; "

@@ -7,7 +7,7 @@ kernel: squared_exponential  # squared_exponential, matern, exponential or cauch
 kernel_df: 3.0
 base: network  # network, location_scale, sparse_linear, linear or forest
 network: auto  # auto, true or false
-network_units: 32
+network_units: 24
 base_trees: 20
 rejection_penalty: 0.3
 basis_moves: random_walk  # random_walk or prior
@@ -40,8 +40,9 @@ prior:
   tail_median: 0.15
   tail_log_sd: 1.0
   skew_sd: 1.0
-  network_location_sd: 0.5
-  network_scale_sd: 0.25
-  network_skew_sd: 0.15
-  warp_sd: 0.5
+  network_location_sd: 0.35
+  network_scale_sd: 0.15
+  network_shape_sd: 0.06
+  warp_sd: 0.3
+  tilt_beside_network: 0.05
   level_sd: 0.3

@@ -19,8 +19,8 @@ AUTO = "auto"
 # (warm-up, thin). The sampler tunes itself during the first warm-up; later ones only discard more.
 _RUNGS = ((500, 1), (600, 2), (800, 3), (1200, 5), (1800, 8), (2700, 12), (4000, 18), (6000, 27), (9000, 40))
 _JUDGED_DRAWS = 1000
-_BUDGET = 22_500  # iterations of one chain, for up to _SMALL_TABLE rows; then it falls as 1 / sqrt(rows)
-_SMALL_TABLE = 1500
+_BUDGET = 10_000  # iterations of one chain, for up to _SMALL_TABLE rows; then it falls as 1 / sqrt(rows)
+_SMALL_TABLE = 1000
 TARGET_RHAT = 1.04
 TARGET_ESS = 250.0
 

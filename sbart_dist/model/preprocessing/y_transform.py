@@ -17,7 +17,7 @@ _FAR = 1e12  # standardised values are clipped here, within single precision
 
 @dataclass(frozen=True)
 class Response:
-    """z = (T(y) - centre) / spread. T is a log or logit that opens the bounds, an inverse sinh, or nothing."""
+    """z = (T(y) - centre) / spread. T is a log or logit that opens the bounds, inverse sinhs, or nothing."""
 
     lower: float | None = None
     upper: float | None = None
@@ -25,12 +25,15 @@ class Response:
     knee: float | None = None  # asinh(y / knee) is linear below the knee and logarithmic above
     centre: float = 0.0
     spread: float = 1.0
+    top: float | None = None  # less asinh((top - y) / top_knee), which opens up a ceiling in the same way
+    top_knee: float = 1.0
 
     def forward(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """z, and log(dz/dy), which is -inf outside the bounds."""
         t, log_slope = y, np.zeros(y.shape)
-        if self.knee is not None:
-            t, log_slope = np.arcsinh(y / self.knee), -np.log(np.hypot(y, self.knee))
+        if self.knee is not None or self.top is not None:
+            t, slope = self._bent(y)
+            log_slope = np.log(slope + 1e-300)
         elif self.lower is not None or self.upper is not None:
             t, slope, outside = np.zeros(y.shape), np.zeros(y.shape), np.zeros(y.shape, bool)
             for sign, bound in ((1.0, self.lower), (-1.0, self.upper)):
@@ -45,6 +48,8 @@ class Response:
     def backward(self, z: np.ndarray) -> np.ndarray:
         t = self.centre + self.spread * z
         safe = np.clip(t, -300, 300)
+        if self.top is not None:
+            return self._unbent(safe, self.top)
         if self.knee is not None:
             return self.knee * np.sinh(safe)
         if self.lower is not None and self.upper is not None:
@@ -52,6 +57,21 @@ class Response:
         if self.lower is not None:
             return self.lower + np.exp(safe)
         return t if self.upper is None else self.upper - np.exp(-safe)
+
+    def _bent(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        t = slope = np.zeros(y.shape)
+        if self.knee is not None:
+            t, slope = np.arcsinh(y / self.knee), 1 / np.hypot(y, self.knee)
+        if self.top is not None:
+            gap = self.top - y
+            t, slope = t - np.arcsinh(gap / self.top_knee), slope + 1 / np.hypot(gap, self.top_knee)
+        return t, slope
+
+    def _unbent(self, t: np.ndarray, top: float) -> np.ndarray:
+        """Through a table that is fine near both bends."""
+        steps = np.sinh(np.linspace(-30, 30, 6001))
+        y = np.unique(np.r_[top + self.top_knee * steps, (self.knee or 0.0) * steps])
+        return np.interp(t, self._bent(y)[0], y)
 
 
 def prepare_response(
@@ -67,7 +87,9 @@ def prepare_response(
             notes.append("y looks rounded, so tied values were spread over their rounding interval.")
         y = spread_out
         if response.lower is None and response.upper is None:
-            response = _choose_transform(y, unit)
+            response = _choose_transform(y, unit, tries_ceiling=settings.base == "network")
+    if response.top is not None:
+        notes.append(f"y thins out fast below {response.top:.3g}, so its scale is stretched there.")
     if response.knee is not None:
         notes.append(f"y is skewed, so it is modelled as asinh(y / {response.knee:.3g}), much like its log.")
     if settings.y_transform == "none":
@@ -111,18 +133,29 @@ def _spread_ties(y: np.ndarray, bounds: Response) -> np.ndarray:
     return low[group] + (high - low)[group] * (rank + 0.5) / counts[group]
 
 
-def _choose_transform(y: np.ndarray, unit: np.ndarray) -> Response:
+def _choose_transform(y: np.ndarray, unit: np.ndarray, tries_ceiling: bool) -> Response:
     """Box and Cox's rule: take the transform under which a pilot regression has the highest likelihood."""
     if 0.1 < np.mean(y < 0) < 0.9:  # orders of magnitude need an origin that the data keeps to one side of
         return Response()
     rows = evenly_spaced(len(y), _PILOT_ROWS)
     knees = np.quantile(np.abs(y[y != 0]), [0.01, 0.2, 0.6]) / 2
     candidates = [Response(knee=float(knee)) for knee in knees]
+    if tries_ceiling:
+        gaps = np.quantile(y.max() - y[y < y.max()], [0.02, 0.2])
+        ceilings = [{"top": float(y.max() + gap), "top_knee": float(gap)} for gap in gaps]
+        candidates += [replace(each, **ceiling) for each in [Response(), *candidates] for ceiling in ceilings]
+    # A ceiling costs two more numbers, and is harder to extrapolate past.
+    handicaps = np.array(
+        [2 * _LEAST_GAIN + 5 / len(rows) if each.top is not None else 0 for each in candidates]
+    )
 
     def gains(design: np.ndarray) -> np.ndarray:
         plain = _log_likelihood(y[rows], design)
         pairs = (candidate.forward(y[rows]) for candidate in candidates)
-        return np.array([_log_likelihood(t, design) + log_slope.mean() - plain for t, log_slope in pairs])
+        return (
+            np.array([_log_likelihood(t, design) + log_slope.mean() - plain for t, log_slope in pairs])
+            - handicaps
+        )
 
     if gains(np.ones((len(rows), 1))).max() < _LEAST_GAIN:
         return Response()

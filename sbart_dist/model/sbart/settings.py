@@ -56,10 +56,11 @@ class Prior(BaseModel):
     tail_median: Positive = 0.15
     tail_log_sd: Positive = 1.0
     skew_sd: Positive = 1.0
-    network_location_sd: NotNegative = 0.5
-    network_scale_sd: NotNegative = 0.25
-    network_skew_sd: NotNegative = 0.15
-    warp_sd: NotNegative = 0.5
+    network_location_sd: NotNegative = 0.35
+    network_scale_sd: NotNegative = 0.15
+    network_shape_sd: NotNegative = 0.06
+    warp_sd: NotNegative = 0.3
+    tilt_beside_network: Positive = 0.05
     level_sd: Positive = 0.3
 
 
@@ -75,7 +76,7 @@ class Settings(OutcomeSettings):
     kernel_df: Positive = 3.0
     base: Literal["network", "location_scale", "sparse_linear", "linear", "forest"] = "network"
     network: Literal["auto"] | StrictBool = "auto"
-    network_units: Annotated[Count, Field(ge=2, le=512)] = 32
+    network_units: Annotated[Count, Field(ge=2, le=512)] = 24
     base_trees: Annotated[Count, Field(le=5000)] = 20
     rejection_penalty: Annotated[Real, Field(ge=0)] = 0.3
     basis_moves: Literal["random_walk", "prior"] = "random_walk"

@@ -76,7 +76,6 @@ def allocate_network(layout: s.Layout, features: Features) -> s.Network:
         layout,
         by_column(features.inputs[:, :channels], channels),
         cosines,
-        np.arange(len(cosines)),
         levels,
         units=aligned_zeros(units, tile),
         unit_slopes=aligned_zeros(units, tile),
@@ -108,12 +107,9 @@ def allocate(
         len(weights.unit_sd) + whole_lanes(s.FIRST_LEAF + most_leaves),
         rounded_up(n_trees, BLOCK),
     )
-    node_weights, sd, mass = aligned_zeros(2, NODES, width), aligned_zeros(size), aligned_zeros(size)
-    node_weights[:, 0], sd[: len(weights.unit_sd)], mass[:] = (
-        1,
-        weights.unit_sd,
-        1 + model["total_weight"] / 10,
-    )
+    node_weights, (sd, information) = aligned_zeros(2, NODES, width), aligned_zeros(2, size)
+    node_weights[:, 0], sd[:], information[:] = 1, 1, model["total_weight"] / 4
+    sd[: len(weights.unit_sd)] = weights.unit_sd
     return s.State(
         model=model,
         rng=seeded(seed),
@@ -154,7 +150,7 @@ def allocate(
             gradient=aligned_zeros(size),
             momentum=aligned_zeros(2, size),
             start=aligned_zeros(2, size),
-            mass=mass,
+            information=information,
             pools=weights.pools,
             ease=aligned_zeros(size),
         ),

@@ -13,12 +13,13 @@ from sbart_dist.sampler.direct.likelihood import base_log_posterior
 from sbart_dist.sampler.direct.state import BASE_MOVE, JOINT_MOVE, State
 from sbart_dist.sampler.direct.tilt.joint import joint_log_posterior, pack, stretch_waves, unpack
 from sbart_dist.sampler.direct.tuning import learn_masses, set_ease, tune_step
-from sbart_dist.sampler.numerics.jit import kernel, plain_int
+from sbart_dist.sampler.numerics.jit import kernel, plain_bool, plain_int
 from sbart_dist.sampler.numerics.lanes import WIDTH, load, store
-from sbart_dist.sampler.numerics.rng import normal, uniform
+from sbart_dist.sampler.numerics.rng import accepts, below, normal, random_step, uniform
 
-_REFRESHED, _REFRESHED_AT_FIRST = 0.02, 0.5  # shares of the momentum's variance
+_REFRESHED = 0.1  # of the momentum's variance, in each iteration
 _DRIFT = 0.03
+_JITTER = (0.2, 0.5)  # how far each move's log step may fall short, at random
 _DIVERGED = (
     1000.0  # a fall in log posterior, beyond one for each coordinate, from which no trajectory returns
 )
@@ -30,9 +31,8 @@ def move_base(state: State) -> float:
     """Returns the acceptance probability, as the other move does."""
     scalars, move, first, end = state.scalars, plain_int(BASE_MOVE), plain_int(0), state.network.layout.tilt
     is_young = scalars.iteration < state.model.greedy_for
-    refreshed = _REFRESHED_AT_FIRST if is_young or state.network.layout.channels == 0 else state.model.knob[3]
-    log_ratio = _travel(state, move, first, end, refreshed)
-    scalars.level = (scalars.level + 1.0 + state.model.knob[4]) % 2.0 - 1.0
+    log_ratio = _travel(state, move, first, end, _REFRESHED if state.model.n_scales else 1.0)
+    scalars.level = (scalars.level + 1.0 + _DRIFT) % 2.0 - 1.0
     if math.log(abs(scalars.level)) < log_ratio:
         scalars.level *= math.exp(-min(log_ratio, 30.0))
     elif not (is_young and log_ratio > -_TOLERATED_AT_FIRST):
@@ -53,8 +53,19 @@ def move_jointly(state: State) -> float:
 
 
 @kernel
+def stretch_group(state: State) -> None:
+    """A random walk on one scale, which takes its weights along. Masses depend on the scales, so trajectories can't."""
+    position, rng = state.vectors.position, state.rng
+    scale = state.network.layout.scales + below(rng, state.model.n_scales)
+    before, current = position[scale], base_log_posterior(state, plain_bool(False))
+    position[scale] += random_step(rng, 0.1, 1.5)
+    if not accepts(rng, base_log_posterior(state, plain_bool(False)) - current):
+        position[scale] = before
+
+
+@kernel
 def _log_posterior(state: State, move: int) -> float:
-    return base_log_posterior(state) if move == BASE_MOVE else joint_log_posterior(state)
+    return base_log_posterior(state, plain_bool(True)) if move == BASE_MOVE else joint_log_posterior(state)
 
 
 @kernel
@@ -71,7 +82,7 @@ def _travel(state: State, move: int, first: int, end: int, refreshed: float) -> 
         vectors.start[0, k], vectors.start[1, k] = position[k], momentum[k]
         kinetic += 0.5 * float(momentum[k]) ** 2
 
-    step = math.exp(state.scalars.log_step[move] - model.knob[5 + move] * uniform(state.rng))
+    step = math.exp(state.scalars.log_step[move] - _JITTER[move] * uniform(state.rng))
     for leap in range(model.base_leaps if move == BASE_MOVE else model.joint_leaps):
         for k in range(first, end, WIDTH):
             stride = load(vectors.ease, k) * step

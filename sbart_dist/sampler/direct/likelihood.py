@@ -1,7 +1,5 @@
 """The log posterior of the base given the tilt's heights, and its gradient. The tilt's normaliser does not enter it."""
 
-import math
-
 import numpy as np
 
 from sbart_dist.sampler.direct.base.network import backward, forward
@@ -30,20 +28,56 @@ _FLUSH = 1e-9  # adding and subtracting this zeroes a derivative that would go s
 
 
 @kernel
-def base_log_posterior(state: State) -> float:
-    """Of all the base's parameters. It leaves the offsets in line with them."""
+def base_log_posterior(state: State, wants_gradient: bool) -> float:
+    """Of all the base's parameters. It leaves the offsets in line with them.
+
+    Every weight of a network can shift all rows at once, which is by far the stiffest direction. So the outputs are
+    centred on the first tile, whose gradient then depends on all the others, and which therefore comes last.
+    """
     network, vectors, rows = state.network, state.vectors, state.rows
+    weights, end = vectors.weights, len(state.tables.observed) * PAIR
     set_weights(vectors, plain_int(0))
-    result, end = 0.0, len(state.tables.observed) * PAIR
-    for start in range(0, end, TILE):
+    forward(network, weights, plain_int(0), min(TILE, end))
+    _centre(state, min(TILE, end))
+    result = 0.0
+    for start in range((end - 1) // TILE * TILE, -1, -TILE):
         length = min(TILE, end - start)
-        forward(network, vectors.weights, start, length)
+        if end > TILE:
+            forward(network, weights, start, length)
         _copy(network.outputs, plain_int(0), rows.offsets, start, length)
         result += _observe(state, start, start + length)
-        _copy(rows.scores, start, network.outputs, plain_int(0), length)
-        backward(network, vectors.weights, vectors.by_weights, start, length)
+        if wants_gradient:
+            _copy(rows.scores, start, network.outputs, plain_int(0), length)
+            if start == 0:
+                _back_through_centres(state, length)
+            backward(network, weights, vectors.by_weights, start, length)
     state.scalars.log_likelihood = result
     return result + finish_gradient(vectors, plain_int(0))
+
+
+@kernel
+def _centre(state: State, length: int) -> None:
+    network, weight = state.network, state.rows.weight
+    for surface in range(network.layout.effects - network.layout.centres):
+        sums = repeat(0.0)
+        for i in range(0, length, WIDTH):
+            sums += load(network.outputs, (surface, i)) * load(weight, i)
+        centre = total(sums) / -state.model.first_tile_weight
+        state.vectors.weights[network.layout.centres + surface] = centre
+        for i in range(0, length, WIDTH):
+            add_to(network.outputs, (surface, i), repeat(centre))
+
+
+@kernel
+def _back_through_centres(state: State, length: int) -> None:
+    network, rows = state.network, state.rows
+    for surface in range(network.layout.effects - network.layout.centres):
+        sums = repeat(0.0)
+        for i in range(0, len(rows.weight), WIDTH):
+            sums += load(rows.scores, (surface, i))
+        share = total(sums) / -state.model.first_tile_weight
+        for i in range(0, length, WIDTH):
+            add_to(network.outputs, (surface, i), share * load(rows.weight, i))
 
 
 @kernel
@@ -81,7 +115,6 @@ def _observe(state: State, start: int, stop: int) -> float:
     surfaces, intercepts = rows.scores, state.candidates.noise  # each row's scores replace its surfaces
     for surface in range(SURFACES):
         intercepts[surface] = state.model.intercept_mean[surface] + weights[layout.intercepts + surface]
-    intercepts[TAIL] = math.exp(intercepts[TAIL])
     _copy(rows.offsets, start, surfaces, start, stop - start)
     for slope in included[1 : 1 + included[0]]:
         surface, column, value = slope // columns, slope % columns, repeat(weights[layout.slopes + slope])
@@ -100,9 +133,9 @@ def _observe(state: State, start: int, stop: int) -> float:
         by_location, by_scale = by_location + by[LOCATION], by_scale + by[SCALE]
         by_skew, by_tail = by_skew + by[SKEW], by_tail + by[TAIL]
         store(rows.scores, (LOCATION, i), by[LOCATION])
-        store(rows.scores, (SCALE, i), by[SCALE] * noise.scale_slope)
-        store(rows.scores, (SKEW, i), by[SKEW] * noise.skew_slope)
-        store(rows.scores, (TAIL, i), repeat(0.0))
+        store(rows.scores, (SCALE, i), by[SCALE] * noise.limiting[0])
+        store(rows.scores, (SKEW, i), by[SKEW] * noise.limiting[1])
+        store(rows.scores, (TAIL, i), by[TAIL] * noise.limiting[2])
 
     for surface, by_intercept in enumerate((by_location, by_scale, by_skew, by_tail)):
         by_weights[layout.intercepts + surface] += total(by_intercept)

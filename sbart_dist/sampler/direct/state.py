@@ -24,8 +24,11 @@ LAYOUT = np.dtype(
     [
         *((name, "i8") for name in ("channels", "first_units", "second_units")),
         *((name, "i8") for name in ("first", "first_bias", "second", "second_bias", "output", "warps")),
+        (
+            "centres",
+            "i8",
+        ),  # not parameters: what is added to each output so that it averages 0 over the first tile
         *((name, "i8") for name in ("effects", "scales", "intercepts", "slopes", "tilt")),
-        ("act", "i8", 2),
     ]
 )
 # Weights that share a prior sd. It is exp(own sd * own scale + shared sd * shared scale), for standard normal scales.
@@ -50,10 +53,12 @@ MODEL = np.dtype(
         ("intercept_mean", "f8", SURFACES),
         ("stop_probability", "f8"),  # epsilon, from the rejection penalty
         ("total_weight", "f8"),
-        *((name, "i8") for name in ("spectrum", "walks_basis", "first_interval")),
+        ("first_tile_weight", "f8"),
+        *((name, "i8") for name in ("spectrum", "walks_basis", "first_interval", "n_scales")),
         *((name, "i8") for name in ("base_leaps", "joint_leaps", "joint_every", "tree_visits")),  # the effort
-        *((name, "i8") for name in ("greedy_for", "tilt_from", "sparse_from", "warmup")),  # see `step`
-        ("knob", "f8", 12),
+        *(
+            (name, "i8") for name in ("greedy_for", "shape_from", "tilt_from", "sparse_from", "warmup")
+        ),  # see `step`
     ]
 )
 STATS = np.dtype(
@@ -71,8 +76,7 @@ Stats: TypeAlias = Any
 class Network(NamedTuple):
     layout: Layout
     inputs: np.ndarray  # (channels, width)
-    cosines: np.ndarray  # (warped inputs, width): cos(pi rank)
-    warped: np.ndarray  # (warped inputs,): their channels
+    cosines: np.ndarray  # (warped inputs, width): the first cosine of each warp
     levels: np.ndarray  # (factors, width): the place of each row's level among the effects, or -1
     units: np.ndarray  # (channels + first + second units, tile)
     unit_slopes: np.ndarray  # likewise: the activation's derivative
@@ -113,7 +117,7 @@ class Vectors(NamedTuple):
     gradient: np.ndarray  # the log posterior's in the coordinates
     momentum: np.ndarray  # (2 moves, coordinates)
     start: np.ndarray  # (2, coordinates): the position and momentum to go back to
-    mass: np.ndarray
+    information: np.ndarray  # the mean squared gradient: in the weights, and for the tilt in its coordinates
     pools: np.ndarray  # (pools, 2): the start and stop of coordinates that share a mass
     ease: np.ndarray  # mass ** -1/2, and 0 for what stays put
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sbart_dist.sampler.direct.base.scales import recentre_scales
 from sbart_dist.sampler.direct.base.slopes import toggle_slopes
-from sbart_dist.sampler.direct.hamiltonian import move_base, move_jointly
+from sbart_dist.sampler.direct.hamiltonian import move_base, move_jointly, stretch_group
 from sbart_dist.sampler.direct.likelihood import list_slopes
 from sbart_dist.sampler.direct.state import State, Stats
 from sbart_dist.sampler.direct.tilt.backfitting import update_terms
@@ -25,12 +25,15 @@ _PREDICTORS_PER_SHARE_UPDATE = 100  # drawing s costs O(P), so wide tables draw 
 
 @kernel
 def step(state: State, stats: Stats) -> None:
-    """Warm-up has stages: the base settles before the tilt starts, and s stays uniform until the trees have had
-    time to find the predictors that matter.
+    """Warm-up has stages: the location settles, then the rest of the base, and then the tilt starts.
+
+    s stays uniform until the trees have had time to find the predictors that matter.
     """
     rng, model, scalars, counts = state.rng, state.model, state.scalars, state.candidates.counts
-    if scalars.iteration >= model.greedy_for // 4 and scalars.iteration % 2 == 0:
+    if scalars.iteration % 2 == 0:
         recentre_scales(state)
+    elif model.n_scales:
+        stretch_group(state)
     stats.base_acceptance = move_base(state)
     stats.log_likelihood = scalars.log_likelihood - log_normalisers(state)
     toggle_slopes(state)

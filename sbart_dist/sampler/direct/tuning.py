@@ -2,11 +2,13 @@
 
 import math
 
-from sbart_dist.sampler.direct.state import BASE_MOVE, FIRST_LEAF, SLOPED, State
+from sbart_dist.sampler.direct.state import BASE_MOVE, FIRST_LEAF, SLOPED, SURFACES, State
 from sbart_dist.sampler.numerics.jit import kernel
 from sbart_dist.sampler.numerics.lanes import WIDTH, item, load, sqrt, store
 
-_TARGET_ACCEPTANCE = (0.88, 0.75)
+_LEAST_INFORMATION = 0.01
+_TARGET_ACCEPTANCE = (0.8, 0.75)
+_LEAF_EASE = 0.5  # many leaves can move r in the same way, so together they are stiffer than each alone
 
 
 @kernel
@@ -14,13 +16,13 @@ def tune_step(state: State, move: int, log_ratio: float) -> float:
     """Returns the acceptance probability."""
     chance = math.exp(min(log_ratio, 0.0))
     gain = _fading(state) * 1.5 / math.sqrt(_age(state, move) + 4.0)
-    state.scalars.log_step[move] += gain * (chance - state.model.knob[7 + move])
+    state.scalars.log_step[move] += gain * (chance - _TARGET_ACCEPTANCE[move])
     return chance
 
 
 @kernel
 def learn_masses(state: State, move: int, end: int) -> None:
-    """A coordinate's mass is its mean squared gradient, which is its mean curvature, pooled over its like."""
+    """The mean squared gradient is the mean curvature. It is pooled over parameters that are alike."""
     vectors, tilt = state.vectors, state.network.layout.tilt
     gain = _fading(state) * 3.0 / (_age(state, move) + 6.0)
     if move == BASE_MOVE:
@@ -34,19 +36,21 @@ def learn_masses(state: State, move: int, end: int) -> None:
 
 @kernel
 def set_ease(state: State, first: int, end: int) -> None:
+    """A coordinate's mass is its prior precision, 1, plus the information in its weight at the present scale."""
     vectors, layout, included = state.vectors, state.network.layout, state.rows.included
-    ease, mass, columns = vectors.ease, vectors.mass, len(state.rows.linear)
+    ease, information, columns = vectors.ease, vectors.information, len(state.rows.linear)
     for k in range(layout.tilt + FIRST_LEAF, end):
-        mass[k] = mass[layout.tilt + FIRST_LEAF]
+        information[k] = information[layout.tilt + FIRST_LEAF]
     for k in range(first, end, WIDTH):
-        store(ease, k, 1.0 / sqrt(load(mass, k)))
+        sd = load(vectors.sd, k)
+        store(ease, k, 1.0 / sqrt(1.0 + sd * sd * load(information, k)))
     for k in range(max(first, layout.scales), layout.intercepts):
-        ease[k] *= state.model.knob[9]
+        ease[k] = 0.0
     for k in range(layout.tilt + FIRST_LEAF, end):
-        ease[k] *= state.model.knob[10]
-    if first == 0:
-        for k in range(layout.intercepts, layout.slopes):
-            ease[k] *= state.model.knob[11]
+        ease[k] *= _LEAF_EASE
+    if state.scalars.iteration < state.model.shape_from:
+        for k in range(max(first, layout.output + (layout.warps - layout.output) // SURFACES), layout.warps):
+            ease[k] = 0.0
     for k in range(end, -(-end // WIDTH) * WIDTH):
         ease[k] = 0.0
     for k in range(layout.slopes, layout.slopes + SLOPED * columns):
@@ -59,13 +63,14 @@ def set_ease(state: State, first: int, end: int) -> None:
 @kernel
 def _learn_pool(state: State, start: int, stop: int, gain: float) -> None:
     vectors, squares = state.vectors, 0.0
+    gradient = vectors.by_weights if start < state.network.layout.tilt else vectors.gradient
     for k in range(start, stop):
-        squares += item(vectors.gradient, k) * item(vectors.gradient, k)
-    mass = float(vectors.mass[start])
+        squares += item(gradient, k) * item(gradient, k)
+    mean = float(vectors.information[start])
     if math.isfinite(squares):  # one wild gradient must not freeze a coordinate for long
-        mass = max(mass + gain * (min(squares / (stop - start), 20.0 * mass) - mass), 1.0)
+        mean = max(mean + gain * (min(squares / (stop - start), 20.0 * mean) - mean), _LEAST_INFORMATION)
     for k in range(start, stop):
-        vectors.mass[k] = mass
+        vectors.information[k] = mean
 
 
 @kernel

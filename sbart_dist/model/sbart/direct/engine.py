@@ -1,11 +1,11 @@
 """The sampler, set up on numbers that are already encoded and standardised."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from sbart_dist.model.sbart.chain import Engine
-from sbart_dist.model.sbart.direct.knobs import K
 from sbart_dist.model.sbart.direct.weights import Shape, weights_prior
 from sbart_dist.model.sbart.priors import log_link, model_of
 from sbart_dist.model.sbart.settings import Settings
@@ -17,13 +17,25 @@ from sbart_dist.sampler.forest.records import ABSENT, LEAF, NODES, Model
 from sbart_dist.sampler.numerics.products import PAIR
 
 
+class _Effort(NamedTuple):
+    """An iteration spends most on the part that does most."""
+
+    base_leaps: int
+    joint_leaps: int
+    joint_every: int
+    tree_visits: float  # as a share of the trees
+
+
+_WITH_NETWORK, _WITHOUT_NETWORK = _Effort(24, 10, 5, 0.08), _Effort(3, 12, 2, 0.3)
+
+
 class Problem(NamedTuple):
     features: Features
     ends: np.ndarray  # (rows, 2): the interval that holds y
     weight: np.ndarray  # (rows,)
     predictor_of: np.ndarray  # (columns,): 0, 1, ... without gaps
 
-    def subset(self, rows: np.ndarray) -> Self:
+    def subset(self, rows: np.ndarray | slice) -> Self:
         features = Features(*(values[rows] for values in self.features))
         return self._replace(features=features, ends=self.ends[rows], weight=self.weight[rows])
 
@@ -34,8 +46,10 @@ class DirectEngine(Engine):
     def __init__(self, settings: Settings, problem: Problem, shape: Shape, warmup: int, seed: int) -> None:
         weights = weights_prior(shape, settings.prior)
         problem, first_interval = _in_whole_pairs(problem)
+        self.problem = problem  # in the sampler's order
         model = _model_record(settings, shape, problem.weight.sum(), warmup)
-        model["first_interval"] = first_interval
+        model["first_interval"], model["first_tile_weight"] = first_interval, problem.weight[: s.TILE].sum()
+        model["n_scales"] = len(np.unique(weights.groups["scale"]))
         dtype = parameter_dtype(settings.n_trees, len(set(problem.predictor_of)), weights.layout)
         self.parameters = np.zeros(1, dtype)
         self.state = allocate(model, weights, self.parameters[0], *problem, link_table(settings), seed)
@@ -51,7 +65,7 @@ class DirectEngine(Engine):
             "rng": state.rng.base.view(np.uint64),
             "position": state.vectors.position,
             "momentum": state.vectors.momentum[s.BASE_MOVE],
-            "mass": state.vectors.mass,
+            "information": state.vectors.information,
             "r": state.tables.r[0],
         }
 
@@ -76,8 +90,10 @@ class DirectEngine(Engine):
         trees["bandwidth"] = prior.tau_mean * rng.lognormal(0, 0.5, len(trees))
         trees["frequency"] = rng.normal(size=len(trees)) / scalars["rho"]
         trees["phase"] = rng.uniform(0, 2 * np.pi, len(trees))
-        forest["sigma_mu_scale"] = prior.sigma_mu_scale
-        forest["sigma_mu"] = prior.sigma_mu_scale * rng.lognormal(-1, 0.5)
+        forest["sigma_mu_scale"] = prior.sigma_mu_scale * (
+            prior.tilt_beside_network if layout["channels"] else 1
+        )
+        forest["sigma_mu"] = forest["sigma_mu_scale"] * rng.lognormal(-1, 0.5)
         forest["concentration"] = max(len(state.tilt.cumulative_share), 1)
         state.tilt.cumulative_share[:] = np.arange(1, len(state.tilt.cumulative_share) + 1)
 
@@ -93,7 +109,10 @@ def intercept_means(settings: Settings) -> np.ndarray:
 def _in_whole_pairs(problem: Problem) -> tuple[Problem, int]:
     """The exact rows and then the intervals, each padded with weightless repeats, and where the intervals begin."""
     is_exact = problem.ends[:, 0] == problem.ends[:, 1]
-    kinds = [np.flatnonzero(is_exact), np.flatnonzero(~is_exact)]
+    order = np.arange(len(is_exact))
+    if len(order) > s.TILE:  # the first tile must be typical
+        np.random.default_rng(0).shuffle(order)
+    kinds = [order[is_exact[order]], order[~is_exact[order]]]
     padded = [np.resize(rows, rounded_up(len(rows), PAIR)) for rows in kinds]
     is_real = np.concatenate(
         [np.arange(len(more)) < len(rows) for rows, more in zip(kinds, padded, strict=True)]
@@ -103,20 +122,17 @@ def _in_whole_pairs(problem: Problem) -> tuple[Problem, int]:
 
 
 def _model_record(settings: Settings, shape: Shape, total_weight: float, warmup: int) -> Model:
-    net = shape.channels > 0
-    own = {
+    effort = _WITH_NETWORK if shape.channels else _WITHOUT_NETWORK
+    own = effort._asdict() | {
+        "base_leaps": _WITH_NETWORK.base_leaps if shape.levels else effort.base_leaps,
+        "tree_visits": math.ceil(settings.n_trees * effort.tree_visits),
         "intercept_mean": intercept_means(settings),
         "total_weight": total_weight,
-        "base_leaps": K["L"] if net or shape.levels else K["L0"],
-        "joint_leaps": K["JL"],
-        "joint_every": K["JE"] if net else K["JE0"],
-        "tree_visits": -(-settings.n_trees * (K["TV"] if net else K["TV0"]) // 50),
         "warmup": warmup,
         "greedy_for": warmup // 5,
-        "tilt_from": warmup // K["tf"],
+        # An early scale would explain away what the location, or with no network the tilt, has yet to learn.
+        "shape_from": warmup // (6 if shape.channels else 2),
+        "tilt_from": warmup // (3 if shape.channels else 6),
         "sparse_from": warmup // 2,
-        "knob": [
-            K[k] for k in ["mv", "bs", "reach", "fr", "dv", "j0", "j1", "acc0", "acc1", "eh", "el", "ei"]
-        ],
     }
     return model_of(s.MODEL, settings, total_weight, shape.columns, own)

@@ -6,20 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 from scipy.stats import rankdata
 
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.preprocessing.column_encoding import Categorical, Numeric, labelled_codes
 from sbart_dist.model.preprocessing.table_encoding import Encoding
-from sbart_dist.model.sbart.direct.knobs import K
 from sbart_dist.model.sbart.direct.taming import Taming
 from sbart_dist.model.sbart.direct.weights import Shape
 from sbart_dist.sampler.direct.allocation import Features
 
-_MOST_INPUTS = 32
+_MOST_INPUTS, _MOST_WARPS, _MOST_CONTRASTS = 32, 8, 6
 _MOST_UNPOOLED_LEVELS = 12
 _RANKED_ROWS = 1500
-_LEAST_VARIANCE = 1e-10
+_LEAST_VARIANCE, _MOST_VARIANCE = 1e-10, 0.15  # of a contrast, among standardised inputs
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,12 @@ class FeatureMap:
         plain = [j for j, owner in enumerate(owners) if owner.name not in factors]
         ordered = {j for j in plain if len(np.unique(unit[:, j])) > 2}
         ranked = (
-            _by_relevance(unit, y, plain) if len(ordered) > K["nw"] or len(plain) > _MOST_INPUTS else plain
+            _by_relevance(unit, y, plain)
+            if len(ordered) > _MOST_WARPS or len(plain) > _MOST_INPUTS
+            else plain
         )
         inputs = sorted(ranked[:_MOST_INPUTS])
-        warped = sorted([j for j in ranked[:_MOST_INPUTS] if j in ordered][: K["nw"]])
+        warped = sorted([j for j in ranked[:_MOST_INPUTS] if j in ordered][:_MOST_WARPS])
         tamings = {j: Taming.most_normal(standard[:, j], _zero_of(owners[j])) for j in inputs}
         linear = [
             None if owner.name in factors else _straightest(standard[:, j], y, tamings.get(j))
@@ -65,7 +67,7 @@ class FeatureMap:
         inputs = [
             np.zeros((len(X), len(self.warped))),
             4 * np.arcsinh(tamed / 4),
-            K["ps"] * 2 * np.arcsinh(contrasts / 2),
+            1.4 * np.arcsinh(contrasts / 2),
         ]
         levels, first = np.empty((len(X), len(self.factors)), np.int64), 0
         for k, (name, known) in enumerate(self.levels(encoding).items()):
@@ -75,7 +77,7 @@ class FeatureMap:
                 np.array([place.get(label, -1) for label in labels])[codes],
                 first + len(known),
             )
-        return Features(unit, linear, np.hstack(inputs), np.cos(np.pi * unit[:, self.warped]), levels)
+        return Features(unit, linear, np.hstack(inputs), np.cos(np.pi * self._places(tamed)), levels)
 
     def levels(self, encoding: Encoding) -> dict[str, list[str | None]]:
         return {p.name: _levels(p) for p in encoding.used if p.name in self.factors}
@@ -95,6 +97,10 @@ class FeatureMap:
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
         tamings = {name: [t and Taming(*t) for t in saved[name]] for name in ("linear", "input_tamings")}
         return cls(**{**saved, **tamings})
+
+    def _places(self, tamed: np.ndarray) -> np.ndarray:
+        """Where the warped columns lie in (0, 1). Ranks would do too, but would copy the sample's noise."""
+        return ndtr(tamed[:, np.isin(self.inputs, self.warped)] / 1.5)
 
     def _tamed(self, standard: np.ndarray) -> np.ndarray:
         tamed = [taming(standard[:, j]) for j, taming in zip(self.inputs, self.input_tamings, strict=True)]
@@ -133,7 +139,9 @@ def _contrasts(tamed: np.ndarray, is_ordered: np.ndarray) -> list[list[float]]:
     if not 1 < is_ordered.sum() < len(tamed) / 4:
         return []
     variances, directions = np.linalg.eigh(np.cov(tamed[:, is_ordered].T))
-    slight = np.flatnonzero((variances > _LEAST_VARIANCE) & (variances < K["pc"]))[::-1][: K["npc"]]
+    slight = np.flatnonzero((variances > _LEAST_VARIANCE) & (variances < _MOST_VARIANCE))[::-1][
+        :_MOST_CONTRASTS
+    ]
     contrasts = np.zeros((len(slight), len(is_ordered)))
     contrasts[:, is_ordered] = (directions[:, slight] / np.sqrt(variances[slight])).T
     # An eigenvector's sign is arbitrary, and the chains of one fit may run on different machines.

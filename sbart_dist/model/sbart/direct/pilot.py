@@ -1,8 +1,10 @@
 """Decides from the training data whether the base has its network.
 
-A mild bend in the mean can be described by the network or by the tilt. Where y has several modes the tilt does it
-better, and with both free the estimates are worse. So the network is used only where it fits much better than slopes.
+With one or two predictors at work the tilt can describe a bend in the mean by itself. Where y has several modes it does
+so better than the network, and with both free the estimates are worse. So short runs of each part alone choose.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,30 +12,58 @@ from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem
 from sbart_dist.model.sbart.direct.weights import Shape
 from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.sampler.direct.state import SLOPED
 
 _ROWS = 1500
-_ITERATIONS = 160
-# Gains in log likelihood: in all, and the least and most that are asked of a row.
-_LEAST_TOTAL_GAIN = 100.0
-_LEAST_GAINS = (0.02, 0.2)
-_ON = "The mean or spread of y is far from linear, so the base model's network is on."
-_OFF = "The mean and spread of y are nearly linear, so the base model's network is off."
+_WARMUP, _KEPT = 160, 60
+_FEW_PREDICTORS = 2
+# Gains in log likelihood that the network must make over the slopes: in all, and the least and most for a row.
+_LEAST_TOTAL_GAIN, _LEAST_GAINS = 100.0, (0.02, 0.2)
+_MARGIN = (
+    0.05  # for a row, by which the tilt must beat the network; with one predictor, it may trail by as much
+)
+_ALONE = 0.9  # such a predictor's share of the splits
+
+
+class _Trial(NamedTuple):
+    fit: float  # the posterior mean log likelihood of a row, up to a constant
+    sloped: set[int]  # the predictors that mostly have a slope
+    split_shares: np.ndarray
 
 
 def choose_network(settings: Settings, problem: Problem, shape: Shape) -> tuple[bool, list[str]]:
     """Whether to use the network, and a note on the choice. Neither a seed nor the chains' length enters into it."""
     if settings.network != "auto" or not shape.channels:
         return bool(settings.network and shape.channels), []
+    least_gain = np.clip(_LEAST_TOTAL_GAIN / problem.weight.sum(), *_LEAST_GAINS)
     sample = problem.subset(evenly_spaced(len(problem.ends), _ROWS))
-    gain = _base_fit(settings, sample, shape) - _base_fit(settings, sample, shape.without_network())
-    is_on = bool(gain > np.clip(_LEAST_TOTAL_GAIN / problem.weight.sum(), *_LEAST_GAINS))
-    return is_on, [_ON if is_on else _OFF]
+    linear = _try(settings, sample, shape.without_network())
+    if len(linear.sloped) > _FEW_PREDICTORS:
+        return True, ["Several predictors matter, so the base model's network is on."]
+    network = _try(settings, sample, shape)
+    if network.fit - linear.fit < least_gain:
+        return False, ["The mean and spread of y are nearly linear, so the base model's network is off."]
+    tilt = _try(settings, sample, shape.without_network(), is_tilted=True)
+    is_alone = tilt.split_shares.max() > _ALONE and tilt.sloped <= {int(tilt.split_shares.argmax())}
+    if tilt.fit - network.fit > (-_MARGIN if is_alone else _MARGIN):
+        return False, [
+            "The tilt describes the few predictors that matter, so the base model's network is off."
+        ]
+    return True, ["The mean or spread of y is far from linear, so the base model's network is on."]
 
 
-def _base_fit(settings: Settings, problem: Problem, shape: Shape) -> float:
-    """The base's posterior mean log likelihood for a row, up to a constant, with no tilt."""
-    untilted = settings.model_copy(update={"n_trees": 1, "link": "probit"})
-    engine = DirectEngine(untilted, problem, shape, warmup=_ITERATIONS, seed=0)
-    engine.state.model["tilt_from"] = _ITERATIONS
-    stats = engine.iterate(np.zeros(_ITERATIONS, bool))[1]
-    return float(stats["log_likelihood"][-_ITERATIONS // 3 :].mean() / problem.weight.sum())
+def _try(settings: Settings, problem: Problem, shape: Shape, is_tilted: bool = False) -> _Trial:
+    iterations = _WARMUP + _KEPT * (2 if is_tilted else 1)
+    own = settings if is_tilted else settings.model_copy(update={"n_trees": 1, "link": "probit"})
+    engine = DirectEngine(own, problem, shape, _WARMUP, seed=0)
+    if not is_tilted:
+        engine.state.model["tilt_from"] = iterations
+    kept, stats = engine.iterate(np.arange(iterations) >= iterations - _KEPT)
+    slopes = kept["weights"][:, engine.state.network.layout["slopes"] :][:, : SLOPED * shape.columns]
+    is_in = (slopes != 0).mean(axis=0).reshape(SLOPED, -1).max(axis=0) > 0.8
+    cumulative = kept["cumulative_share"]
+    return _Trial(
+        float(stats["log_likelihood"][-_KEPT:].mean() / problem.weight.sum()),
+        set(problem.predictor_of[is_in].tolist()),
+        (np.diff(cumulative, prepend=0) / cumulative[:, -1:]).mean(axis=0),
+    )

@@ -17,7 +17,7 @@ from sbart_dist.model.sbart.posterior import TiltedPosterior, variable_of
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct import evaluation
 from sbart_dist.sampler.direct.allocation import Features, allocate_network, by_column
-from sbart_dist.sampler.direct.base.noise import SCALE_REACH, SKEW_REACH
+from sbart_dist.sampler.direct.base.noise import REACH
 from sbart_dist.sampler.direct.state import LOCATION, SCALE, SKEW, SLOPED, SURFACES, TAIL
 from sbart_dist.sampler.forest.records import NODES
 from sbart_dist.sampler.numerics.arrays import aligned_zeros, whole_lanes
@@ -103,10 +103,9 @@ class DirectPosterior(TiltedPosterior):
     def _span(self, rows: Features, draws: np.ndarray) -> np.ndarray:
         draws = draws[evenly_spaced(len(draws), 3)]
         surfaces = self._surfaces(rows, draws)[:, :, : len(rows.unit), None].astype(np.float64)
-        for surface, reach in ((SCALE, SCALE_REACH), (SKEW, SKEW_REACH)):
-            surfaces[:, surface] /= np.hypot(1, surfaces[:, surface] / reach)
+        surfaces /= np.hypot(1, surfaces / np.reshape(REACH, (-1, 1, 1)))
         surfaces += self._intercepts[draws, :, None, None]
-        skew, tail = surfaces[:, SKEW], LEAST_TAIL + surfaces[:, TAIL]
+        skew, tail = surfaces[:, SKEW], LEAST_TAIL + np.exp(surfaces[:, TAIL])
         angle = np.clip(tail * np.linspace(-7, 7, 64) + skew, -200, 200)
         residual = (np.sinh(angle) - np.sinh(skew)) / (tail * np.cosh(skew))
         z = surfaces[:, LOCATION] + np.exp(surfaces[:, SCALE]) * residual

@@ -11,7 +11,7 @@ from sbart_dist.model.sbart.priors import exclusion_weight, log_link
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct import state as s
 from sbart_dist.sampler.direct.allocation import Features
-from sbart_dist.sampler.direct.base.noise import SCALE_REACH, SKEW_REACH
+from sbart_dist.sampler.direct.base.noise import REACH
 from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS, SCORES
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
@@ -30,6 +30,7 @@ def draw_with_outcomes(
     draw_basis(settings, trees, scalars, rng)
     coordinates, parameters["weights"] = _draw_weights(settings, chain, draws, rng)
 
+    _centre(chain, parameters["weights"])
     location, log_scale, skew, log_tail = surfaces(settings, chain, parameters["weights"])
     waves = np.sqrt(2) * np.cos(trees["frequency"][..., None] * SCORES + trees["phase"][..., None])
     r = scalars["gamma"][:, None, None] + tree_outputs(trees, features.unit).transpose(0, 2, 1) @ waves
@@ -51,12 +52,10 @@ def surfaces(settings: Settings, chain: DirectChain, weights: np.ndarray) -> np.
         chain.problem.features,
         chain.shape.columns,
     )
-    result = _network_outputs(layout, features, weights)
+    result = _offsets(layout, features, weights)
     slopes = weights[:, layout["slopes"] :][:, : s.SLOPED * columns].reshape(len(weights), s.SLOPED, columns)
     result[:, : s.SLOPED] += slopes @ features.linear.T
-    result[:, s.LOCATION] += weights[:, layout["effects"] + features.levels].sum(axis=-1)
-    for surface, reach in ((s.SCALE, SCALE_REACH), (s.SKEW, SKEW_REACH)):
-        result[:, surface] /= np.hypot(1, result[:, surface] / reach)
+    result /= np.hypot(1, result / np.reshape(REACH, (-1, 1)))
     intercepts = weights[:, layout["intercepts"] : layout["slopes"]] + intercept_means(settings)
     return (result + intercepts[..., None]).transpose(1, 0, 2)
 
@@ -80,6 +79,21 @@ def _draw_weights(
     return coordinates, weights
 
 
+def _centre(chain: DirectChain, weights: np.ndarray) -> None:
+    layout, problem = chain.machine.state.network.layout, chain.machine.problem.subset(slice(s.TILE))
+    if layout["channels"]:
+        offsets = _offsets(layout, problem.features, weights)
+        weights[:, layout["centres"] : layout["effects"]] = -np.average(
+            offsets, axis=-1, weights=problem.weight
+        )
+
+
+def _offsets(layout: s.Layout, features: Features, weights: np.ndarray) -> np.ndarray:
+    result = _network_outputs(layout, features, weights)
+    result[:, s.LOCATION] += weights[:, layout["effects"] + features.levels].sum(axis=-1)
+    return result
+
+
 def _network_outputs(layout: s.Layout, features: Features, weights: np.ndarray) -> np.ndarray:
     """(draws, surfaces, rows)."""
     draws, rows, channels = len(weights), len(features.unit), layout["channels"]
@@ -97,4 +111,6 @@ def _network_outputs(layout: s.Layout, features: Features, weights: np.ndarray) 
     first = 1.4 * np.sin(inputs @ part("first", channels, n_first) + part("first_bias", 1, n_first))
     x = first @ part("second", n_first, n_second) + part("second_bias", 1, n_second)
     units = np.concatenate([inputs, first, 0.8 * x * (1 + x / np.hypot(x, 0.5)) - 0.48], axis=-1)
-    return part("output", s.SURFACES, units.shape[-1]) @ units.transpose(0, 2, 1)
+    return part("output", s.SURFACES, units.shape[-1]) @ units.transpose(0, 2, 1) + part(
+        "centres", s.SURFACES, 1
+    )

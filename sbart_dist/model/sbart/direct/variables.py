@@ -44,6 +44,6 @@ def intercepts_of(draws: Mapping[str, np.ndarray]) -> np.ndarray:
         draws["intercept"],
         np.log(draws["sigma"]),
         draws["skew"],
-        np.asarray(draws["tail"]) - LEAST_TAIL,
+        np.log(np.maximum(draws["tail"] - LEAST_TAIL, 1e-9)),
     ]
     return np.stack(parts, axis=1).astype(np.float64)

@@ -9,12 +9,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sbart_dist.model.sbart.direct.knobs import K
 from sbart_dist.model.sbart.settings import Prior
 from sbart_dist.sampler.direct import state as s
 from sbart_dist.sampler.direct.allocation import Weights, rounded_up
 from sbart_dist.sampler.numerics.arrays import aligned_zeros, whole_lanes
 from sbart_dist.sampler.numerics.products import BLOCK
+
+# The log sds of the groups' scales.
+_RELEVANCE, _LAYER, _DETAIL, _LEVELS = 1.6, 0.8, 1.2, 1.0
 
 
 class Shape(NamedTuple):
@@ -35,10 +37,11 @@ class _Scale(NamedTuple):
 
 def weights_prior(shape: Shape, prior: Prior) -> Weights:
     builder = _Builder()
-    _add_network(builder, shape, prior)
+    if shape.channels:
+        _add_network(builder, shape, prior)
     builder.begin("effects")
     for count in shape.levels:
-        builder.add(count, prior.level_sd, builder.scale(1.0), is_pooled=False)
+        builder.add(count, prior.level_sd, builder.scale(_LEVELS), is_pooled=False)
     builder.end_groups()
     builder.begin("intercepts")
     intercept_sds = [prior.intercept_sd or 1.0, prior.log_sigma_sd or 1.5, prior.skew_sd, prior.tail_log_sd]
@@ -51,38 +54,47 @@ def weights_prior(shape: Shape, prior: Prior) -> Weights:
 
 
 def _add_network(builder: "_Builder", shape: Shape, prior: Prior) -> None:
-    channels, first = rounded_up(shape.channels, BLOCK), rounded_up(shape.units, BLOCK)
-    second = rounded_up(int(shape.units * K["H2"] / K["H1"]), BLOCK)
-    if not channels:
-        return
-    builder.layout["channels"], builder.layout["first_units"], builder.layout["second_units"] = (
-        channels,
-        first,
-        second,
-    )
-    builder.layout["act"] = K["a1"], K["a2"]
-    layer, per_input = builder.scale(K["g1"]), 1 / np.sqrt(shape.channels - shape.warps)
-    for channel in range(shape.channels):
-        sd = K["s1"] * per_input * (prior.warp_sd if channel < shape.warps else 1)
-        builder.add(first, sd, builder.scale(K["ard"]), layer)
+    channels, first, second = (rounded_up(n, BLOCK) for n in (shape.channels, shape.units, shape.units // 2))
+    for name, count in (("channels", channels), ("first_units", first), ("second_units", second)):
+        builder.layout[name] = count
+    input_sds = np.r_[[prior.warp_sd] * shape.warps, np.ones(shape.channels - shape.warps)]
+    input_sds /= np.sqrt(shape.channels - shape.warps)
+    relevances, layer = [builder.scale(_RELEVANCE) for _ in input_sds], builder.scale(_LAYER)
+    for sd, relevance in zip(input_sds, relevances, strict=True):
+        builder.add(first, 0.3 * sd, relevance, layer)
     builder.skip((channels - shape.channels) * first)
     builder.begin("first_bias")
-    builder.add(first, K["b1"])
+    builder.add(first, 1.0)
     builder.begin("second")
-    builder.add(first * second, K["s2"] / np.sqrt(first), builder.scale(K["g2"]))
+    builder.add(first * second, 1 / np.sqrt(first), builder.scale(_LAYER))
     builder.begin("second_bias")
-    builder.add(second, K["b2"])
+    builder.add(second, 0.5)
+
     builder.begin("output")
-    for sd in (prior.network_location_sd, prior.network_scale_sd, prior.network_skew_sd):
-        surface = builder.scale(K["go"])
-        builder.add(shape.channels, sd * K["oc"] * per_input, builder.scale(0.5), surface)
+    for size in (
+        prior.network_location_sd,
+        prior.network_scale_sd,
+        prior.network_shape_sd,
+        prior.network_shape_sd,
+    ):
+        surface = builder.scale(_LAYER)
+        for sd, relevance in zip(input_sds, relevances, strict=True):
+            builder.add(1, 0.7 * size * sd, relevance, surface)
         builder.skip(channels - shape.channels)
-        builder.add(first, sd * K["oh"] / np.sqrt(first), builder.scale(0.5), surface)
-        builder.add(second, sd / np.sqrt(max(second, 1)), builder.scale(0.5), surface)
-    builder.skip(channels + first + second)  # the tail weight is the same for all rows
+        builder.add(first, 0.5 * size / np.sqrt(first), builder.scale(_LAYER), surface)
+        builder.add(second, size / np.sqrt(second), builder.scale(_LAYER), surface)
+
     builder.begin("warps")
-    for _ in range(shape.warps):
-        builder.add(s.WAVES, 1.1 / np.arange(1, s.WAVES + 1) ** K["al"], is_pooled=False)
+    sds = 1.1 / np.arange(1, s.WAVES + 1)
+    for _ in range(
+        shape.warps
+    ):  # shorter waves have scales of their own, so a warp is only as rough as it must be
+        detail = builder.scale(_DETAIL)
+        builder.add(2, sds[:2], is_pooled=False)
+        builder.add(3, 0.6 * sds[2:5], detail, is_pooled=False)
+        builder.add(s.WAVES - 5, 0.3 * sds[5:], builder.scale(_DETAIL), detail, is_pooled=False)
+    builder.begin("centres")
+    builder.skip(s.SURFACES)
 
 
 class _Builder:
@@ -125,7 +137,7 @@ class _Builder:
 
     def end_groups(self) -> None:
         self.begin("scales")
-        self.add(self._scales, 0.0, is_pooled=False)
+        self.skip(self._scales)
         self.pad()
 
     def finish(self) -> Weights:

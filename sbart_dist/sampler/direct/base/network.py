@@ -1,7 +1,7 @@
-"""A network with two hidden layers, whose outputs see every unit and every input, and the effects of levels.
+"""A network of sines and then smooth ramps, whose outputs see every unit and input; and the effects of levels.
 
-Each ordered input is first bent by a random series of cosines in its rank. That gives a single predictor a rough,
-sharp effect for the price of a few weights. Rows go through a tile at a time.
+Its first inputs are warps: series of cosines in one predictor each. They give a predictor a sharp effect for the price
+of a few weights. Rows go through a tile at a time.
 """
 
 import numpy as np
@@ -29,10 +29,13 @@ def forward(network: Network, weights: np.ndarray, start: int, length: int) -> N
     middle, top, replaces = layout.channels, layout.channels + layout.first_units, plain_bool(False)
     _warp_inputs(network, weights, start, length)
     multiply(weights, first, units, units[middle:], length, replaces)
-    _activate(network, weights[layout.first_bias : layout.second], middle, length)
+    _apply_sines(network, weights[layout.first_bias : layout.second], middle, length)
     multiply(weights, second, units[middle:], units[top:], length, replaces)
-    _activate(network, weights[layout.second_bias : layout.output], top, length)
+    _apply_ramps(network, weights[layout.second_bias : layout.output], top, length)
     multiply(weights, output, units, network.outputs, length, replaces)
+    for surface in range(layout.effects - layout.centres):
+        for i in range(0, length, WIDTH):
+            add_to(network.outputs, (surface, i), repeat(weights[layout.centres + surface]))
     for levels in network.levels:
         for i in range(length):
             if levels[start + i] >= 0:
@@ -72,22 +75,23 @@ def _matrices(layout: Layout) -> tuple[Matrix, Matrix, Matrix]:
 
 
 @kernel
-def _activate(network: Network, biases: np.ndarray, first_unit: int, length: int) -> None:
-    """x (1 + x / sqrt(x^2 + 1/4)), a smooth ramp, scaled and centred for a standard normal x."""
+def _apply_sines(network: Network, biases: np.ndarray, first_unit: int, length: int) -> None:
+    """With normal weights these are the random features of a smooth kernel, which the data then reshape."""
+    for k in range(len(biases)):
+        unit, bias = first_unit + k, repeat(biases[k])
+        for i in range(0, length, WIDTH):
+            turns = (load(network.units, (unit, i)) + bias) * (1 / TURN)
+            store(network.units, (unit, i), 1.4 * cos_turns(turns - 0.25))
+            store(network.unit_slopes, (unit, i), 1.4 * cos_turns(turns))
+
+
+@kernel
+def _apply_ramps(network: Network, biases: np.ndarray, first_unit: int, length: int) -> None:
+    """x (1 + x / sqrt(x^2 + 1/4)), scaled and centred for a standard normal x."""
     for k in range(len(biases)):
         unit, bias = first_unit + k, repeat(biases[k])
         for i in range(0, length, WIDTH):
             x = load(network.units, (unit, i)) + bias
-            kind = network.layout.act[0] if first_unit == network.layout.channels else network.layout.act[1]
-            if kind == 1:
-                store(network.units, (unit, i), 1.4 * cos_turns(x * (1 / TURN) - 0.25))
-                store(network.unit_slopes, (unit, i), 1.4 * cos_turns(x * (1 / TURN)))
-                continue
-            if kind == 2:
-                shrink = 1.0 / sqrt(1.0 + x * x)
-                store(network.units, (unit, i), 1.6 * x * shrink)
-                store(network.unit_slopes, (unit, i), 1.6 * shrink * shrink * shrink)
-                continue
             sign = x / sqrt(0.25 + x * x)
             store(network.units, (unit, i), x * (0.8 + 0.8 * sign) - 0.48)
             store(network.unit_slopes, (unit, i), 0.8 + sign * (1.6 - 0.8 * sign * sign))
@@ -110,10 +114,10 @@ def _warp_inputs(network: Network, weights: np.ndarray, start: int, length: int)
     for channel in range(network.layout.channels):
         for i in range(0, length, WIDTH):
             store(network.units, (channel, i), load(network.inputs, (channel, start + i)))
-    for j, channel in enumerate(network.warped):
-        at = network.layout.warps + j * WAVES
+    for channel in range(len(network.cosines)):
+        at = network.layout.warps + channel * WAVES
         for i in range(0, length, WIDTH):
-            before, wave, bend = repeat(1.0), load(network.cosines, (j, start + i)), repeat(0.0)
+            before, wave, bend = repeat(1.0), load(network.cosines, (channel, start + i)), repeat(0.0)
             twice = wave + wave
             for k in range(WAVES):
                 bend += wave * item(weights, at + k)
@@ -123,14 +127,14 @@ def _warp_inputs(network: Network, weights: np.ndarray, start: int, length: int)
 
 @kernel
 def _back_through_warps(network: Network, gradient: np.ndarray, start: int, length: int) -> None:
-    for j, channel in enumerate(network.warped):
+    for channel in range(len(network.cosines)):
         for k in range(WAVES):
             clear(network.sums[k])
         for i in range(0, length, WIDTH):
-            before, cosine = load(network.by_units, (channel, i)), load(network.cosines, (j, start + i))
+            before, cosine = load(network.by_units, (channel, i)), load(network.cosines, (channel, start + i))
             wave, twice = before * cosine, cosine + cosine
             for k in range(WAVES):
                 add_to(network.sums, (k, 0), wave)
                 before, wave = wave, twice * wave - before
         for k in range(WAVES):
-            gradient[network.layout.warps + j * WAVES + k] += total(load(network.sums, (k, 0)))
+            gradient[network.layout.warps + channel * WAVES + k] += total(load(network.sums, (k, 0)))

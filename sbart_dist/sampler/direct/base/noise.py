@@ -14,8 +14,8 @@ from sbart_dist.sampler.numerics.jit import inlined
 from sbart_dist.sampler.numerics.lanes import Lanes, absolute, copysign, load, maximum, minimum, sqrt
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
-# How far x can move the log scale and the skew. Without limits a few rows get spikes, which no step size suits.
-SCALE_REACH, SKEW_REACH = 3.0, 2.0
+# How far x can move the log scale, skew and log tail. Without limits a few rows get spikes, which no step size suits.
+REACH = (np.inf, 3.0, 2.0, 2.0)
 _FAR = 1e9
 
 
@@ -26,9 +26,11 @@ class Noise(NamedTuple):
     skew: Lanes
     cosh: Lanes
     sinh: Lanes
-    tail: float
-    scale_slope: Lanes  # the derivative of the log scale in its surface
-    skew_slope: Lanes
+    tail: Lanes
+    inverse_tail: Lanes
+    limiting: tuple[
+        Lanes, Lanes, Lanes
+    ]  # the derivatives of the log scale, skew and log tail in their surfaces
 
 
 class Score(NamedTuple):
@@ -40,10 +42,12 @@ class Score(NamedTuple):
 
 @inlined
 def noise_at(surfaces: np.ndarray, i: int, intercepts: np.ndarray) -> Noise:
-    """`surfaces` holds the parts that vary with x. The last intercept is the tail weight above its least."""
-    log_scale, scale_slope = _limit(load(surfaces, (SCALE, i)), SCALE_REACH)
-    skew, skew_slope = _limit(load(surfaces, (SKEW, i)), SKEW_REACH)
+    """`surfaces` holds the parts that vary with x. The last is the log of the tail weight above its least."""
+    log_scale, by_scale = _limit(load(surfaces, (SCALE, i)), REACH[SCALE])
+    skew, by_skew = _limit(load(surfaces, (SKEW, i)), REACH[SKEW])
+    log_tail, by_tail = _limit(load(surfaces, (TAIL, i)), REACH[TAIL])
     log_scale, skew = log_scale + intercepts[SCALE], skew + intercepts[SKEW]
+    tail = LEAST_TAIL + exp(log_tail + intercepts[TAIL])
     growth = exp(skew)
     decay = 1.0 / growth
     return Noise(
@@ -53,9 +57,9 @@ def noise_at(surfaces: np.ndarray, i: int, intercepts: np.ndarray) -> Noise:
         skew,
         0.5 * (growth + decay),
         0.5 * (growth - decay),
-        LEAST_TAIL + intercepts[TAIL],
-        scale_slope,
-        skew_slope,
+        tail,
+        1.0 / tail,
+        (by_scale, by_skew, by_tail),
     )
 
 
@@ -64,10 +68,10 @@ def score_of(noise: Noise, y: Lanes) -> Score:
     residual = minimum(maximum((y - noise.location) * noise.inverse_scale, -_FAR), _FAR)
     inner = residual * (noise.tail * noise.cosh) + noise.sinh
     root = sqrt(inner * inner + 1.0)
-    u = (copysign(log(absolute(inner) + root), inner) - noise.skew) * (1.0 / noise.tail)
+    u = (copysign(log(absolute(inner) + root), inner) - noise.skew) * noise.inverse_tail
     shrink = 1.0 / root
     slope = noise.cosh * shrink
-    return Score(u, residual, slope, inner * shrink * slope * -noise.tail)
+    return Score(u, residual, slope, 0.0 - inner * shrink * slope * noise.tail)
 
 
 @inlined
@@ -78,8 +82,8 @@ def back_through_score(noise: Noise, score: Score, by_u: Lanes, by_log_slope: La
     return (
         0.0 - by_residual * noise.inverse_scale,
         0.0 - stretch - by_log_slope,
-        (stretch + by_log_slope) * tanh + (by_residual - by_u) * (1.0 / noise.tail),
-        (stretch - by_u * score.u) * (1.0 - LEAST_TAIL / noise.tail),
+        (stretch + by_log_slope) * tanh + (by_residual - by_u) * noise.inverse_tail,
+        (stretch - by_u * score.u) * (1.0 - LEAST_TAIL * noise.inverse_tail),
     )
 
 

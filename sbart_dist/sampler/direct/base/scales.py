@@ -47,7 +47,7 @@ def finish_gradient(vectors: Vectors, first: int) -> float:
 def recentre_scales(state: State) -> None:
     """Move each scale with its weights held fixed, which the likelihood cannot see.
 
-    Trajectories move the scales with the coordinates held fixed instead, and each way is slow where the other is quick.
+    `stretch_group` holds the coordinates fixed instead, and each way is slow where the other is quick.
     """
     vectors, layout = state.vectors, state.network.layout
     position = vectors.position

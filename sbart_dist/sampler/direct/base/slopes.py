@@ -17,9 +17,10 @@ _TOGGLES, _COLUMNS_PER_EXTRA_TOGGLE = 2, 20
 
 @kernel
 def toggle_slopes(state: State) -> None:
-    columns = len(state.rows.linear)
-    for surface in range(SLOPED):
-        for _ in range(min(columns, _TOGGLES + columns // _COLUMNS_PER_EXTRA_TOGGLE)):
+    columns, is_young = len(state.rows.linear), state.scalars.iteration < state.model.greedy_for
+    toggles = (_TOGGLES + columns // _COLUMNS_PER_EXTRA_TOGGLE) * (4 if is_young else 1)
+    for surface in range(SLOPED if state.scalars.iteration >= state.model.shape_from else 1):
+        for _ in range(min(columns, toggles)):
             _toggle(state, surface, below(state.rng, columns))
 
 

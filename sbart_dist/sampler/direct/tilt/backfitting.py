@@ -49,8 +49,8 @@ def update_terms(state: State, stats: Stats) -> None:
             candidates.fits[scalars.slot], candidates.features[scalars.slot], candidates.outputs[scalars.slot]
         )
         _collapse(state, scalars.slot, scalars.slot, scalars.slot)
-        for _ in range(int(model.knob[0])):
-            moves_basis, slot = uniform(state.rng) < model.knob[1], scalars.slot
+        for _ in range(_MOVES_PER_VISIT):
+            moves_basis, slot = uniform(state.rng) < _BASIS_SHARE, scalars.slot
             log_likelihood = _try_term(state, moves_basis, log_likelihood)
             if moves_basis:
                 basis_moves, stats.basis_acceptance = (
@@ -117,7 +117,7 @@ def _propose(state: State, tree: Tree, moves_basis: bool) -> float:
     if not moves_basis:
         return propose_tree(rng, model, forest.cumulative_share, state.predictors.first_column, tree)
     # The more rows, and the larger the leaves, the more tightly the phase is held.
-    reach = model.knob[2] / math.sqrt(1.0 + model.total_weight * forest.hyper.sigma_mu**2 / len(forest.trees))
+    reach = 1.0 / math.sqrt(1.0 + model.total_weight * forest.hyper.sigma_mu**2 / len(forest.trees))
     tree.frequency, tree.phase, log_odds = propose_basis(rng, model, state.scalars.rho, tree, reach)
     return log_odds
 

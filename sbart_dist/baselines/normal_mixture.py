@@ -43,8 +43,10 @@ class NormalMixture(ABC):
         design = self._encoding.transform(X)
         self._response, z = Response(), y
         if self.y_transform == "auto":
-            self._response, z, _ = prepare_response(y, design.unit, Settings(base="location_scale"))
-        self._z_mean, self._z_sd = (0.0, 1.0) if self.y_transform == "none" else (z.mean(), z.std())
+            self._response, z, _ = prepare_response(y, design.unit, Settings())
+        is_raw = self.y_transform == "none"
+        self._z_mean: float = 0.0 if is_raw else z.mean()
+        self._z_sd: float = 1.0 if is_raw else z.std()
         self._latest: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         self._fit(design.standard, (z - self._z_mean) / self._z_sd, self.random_state % 2**31)
         return self

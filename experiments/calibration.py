@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts and others, 2018), with each replication a Dask task.
 
-    python experiments/calibration.py [--replications 400] [--scheduler ADDRESS] [--figures DIR]
+    python experiments/calibration.py [MODEL ...] [--replications 400] [--scheduler ADDRESS] [--figures DIR]
 
 Parameters come from the prior and data from them. If the sampler is right, and has converged from its usual cold
 start, the true value of any quantity is equally likely to take each rank among the posterior draws.
@@ -20,8 +20,9 @@ from sbart_dist.model.sbart.prior_predictive import sample_prior
 from sbart_dist.study.clusters.clients import open_client
 
 ROWS, BINS = 40, 10
-SCHEDULE = Schedule(warmup=700, draws=49, thin=60)
-# The priors must be proper, and must not depend on the data. These keep y within single precision, too.
+SCHEDULE = Schedule(warmup=500, draws=49, thin=30)
+# Priors must not depend on the data, so the default's transform and pilot are set by hand. The other bases get smaller
+# forests, and priors that are proper and keep y within single precision.
 PRIOR = {
     "intercept_sd": 0.7,
     "slope_sd": 0.4,
@@ -33,19 +34,24 @@ PRIOR = {
 }
 COMMON = {"n_trees": 10, "base_trees": 4, "y_transform": "none", "prior": PRIOR}
 MODELS: dict[str, dict[str, Any]] = {
-    "default": COMMON,
+    "default": {"y_transform": "none", "network": True},
+    "no-network": {"y_transform": "none", "network": False},
+    "location-scale": COMMON | {"base": "location_scale"},
     "paper": COMMON | {"base": "linear", "basis_moves": "prior"},
-    "logit, Matérn, forest": COMMON | {"link": "logit", "kernel": "matern", "base": "forest"},
-    "t, Cauchy, sparse": COMMON | {"link": "t", "kernel": "cauchy", "base": "sparse_linear"},
+    "logit-matern-forest": COMMON | {"link": "logit", "kernel": "matern", "base": "forest"},
+    "t-cauchy-sparse": COMMON | {"link": "t", "kernel": "cauchy", "base": "sparse_linear"},
 }
+_SEEDS_PER_MODEL = 10**6  # shared seeds would give every model the same luck
 PARAMETERS = ("gamma", "rho", "sigma_mu", "sigma")
 QUANTITIES = (*PARAMETERS, "F(0 | x)", "log likelihood")
 
 
 def ranks(settings: dict[str, Any], seed: int) -> list[int]:
-    X = pd.DataFrame(np.random.default_rng([seed, 1]).random((ROWS, 3)), columns=["x1", "x2", "x3"])
+    # Evenly spread columns get no transform, whatever y is.
+    columns = np.random.default_rng([seed, 1]).permuted(np.tile(np.linspace(0, 1, ROWS), (3, 1)), axis=1)
+    X = pd.DataFrame(columns.T, columns=["x1", "x2", "x3"])
     truth, model = sample_prior(X, 1, seed, **settings), SBART(**settings)
-    chain = model.start(X, truth.y[0], SCHEDULE, seed)
+    chain = model.start(X, truth.y[0], SCHEDULE, seed + _SEEDS_PER_MODEL // 2)
     draws = chain.advance(SCHEDULE.iterations).draws
     both = {name: np.concatenate([truth.draws[name], draws[name]]) for name in draws}
     posterior = model.posterior(chain.context, both)
@@ -57,7 +63,9 @@ def ranks(settings: dict[str, Any], seed: int) -> list[int]:
 
 
 def show(found: dict[str, np.ndarray], figures: Path | None) -> None:
-    figure, axes = new_figure(len(found), len(QUANTITIES), (10, 5.6), sharex=True, sharey=True)
+    figure, axes = new_figure(
+        len(found), len(QUANTITIES), (10, 1 + 1.2 * len(found)), sharex=True, sharey=True
+    )
     rows = []
     for (name, table), panels in zip(found.items(), axes, strict=True):
         row: dict[str, object] = {"model": name}
@@ -65,29 +73,37 @@ def show(found: dict[str, np.ndarray], figures: Path | None) -> None:
             counts, edges = np.histogram(column, BINS, (0, SCHEDULE.draws + 1))
             panel.axhspan(*stats.binom.interval(0.99, len(column), 1 / BINS), color="0.88")
             panel.stairs(counts, edges, linewidth=1.5)
-            row[quantity] = f"{stats.chisquare(counts).pvalue:.3f}"
+            shift = (column.mean() - SCHEDULE.draws / 2) / stats.sem(column)
+            row[quantity] = f"{stats.chisquare(counts).pvalue:.3f} ({shift:+.1f})"
         panels[0].set_ylabel(name, fontsize=8)
         rows.append(row)
     for quantity, panel in zip(QUANTITIES, axes[0], strict=True):
         panel.set_title(quantity)
     figure.supxlabel("rank of the truth among the draws; grey holds 99% of a uniform's counts", fontsize=10)
-    print_table("Chi-squared p-values for uniform ranks", rows)
+    print_table("Chi-squared p-values for uniform ranks, and the mean rank's shift in standard errors", rows)
     save(figure, figures, "calibration")
 
 
 def main() -> None:
     parser = parser_for(__doc__)
+    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"of {', '.join(MODELS)} (default: all)")
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="a running Dask scheduler (default: this machine)"
     )
     args = parser.parse_args()
-    SBART().compile()
+    if unknown := set(args.models) - set(MODELS):
+        parser.error(f"no such model: {', '.join(unknown)}")
+    chosen = {name: k * _SEEDS_PER_MODEL for k, name in enumerate(MODELS) if name in (args.models or MODELS)}
+    for name in chosen:
+        SBART(**MODELS[name]).compile()
     cluster = {"kind": "address", "address": args.scheduler} if args.scheduler else {"kind": "local"}
     with open_client(cluster) as client:
         futures = {
-            name: client.map(ranks, [settings] * args.replications, range(args.replications))
-            for name, settings in MODELS.items()
+            name: client.map(
+                ranks, [MODELS[name]] * args.replications, range(first, first + args.replications)
+            )
+            for name, first in chosen.items()
         }
         show({name: np.array(client.gather(tasks)) for name, tasks in futures.items()}, args.figures)
 

@@ -1,8 +1,9 @@
-"""Times the sampler beside stochtree, on one core. Run it on a quiet machine.
+"""Times the default model, beside stochtree and as tables grow. Run it on a quiet machine.
 
-    python experiments/speed.py [iteration] [mixing] [growth] [startup]
+    python experiments/speed.py [mixing] [growth] [large] [startup]
 
-It needs the extra "peers". It reads the dunson P = 20 files from SBART_DATA, or else simulates the same problem.
+It needs the extra "peers". It reads the dunson P = 20 files and the Protein table from SBART_DATA, or else
+simulates data of the same sizes.
 """
 
 import argparse
@@ -13,24 +14,24 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import print_table
 from threadpoolctl import threadpool_limits
 
 from sbart_dist import SBARTDensity
 from sbart_dist.data.files import SimulatedFiles
-from sbart_dist.data.simulations import Dunson
+from sbart_dist.data.simulations import Dunson, Friedman
 from sbart_dist.data.sources import Dataset
 from sbart_dist.model.diagnostics import ess_bulk, rhat
-from sbart_dist.model.interface import Chain, Schedule
+from sbart_dist.model.interface import Schedule
 from sbart_dist.model.sbart import SBART
 
 FILES = 5
+PROTEIN_ROWS = 45_730
 
 
 def dunson(replication: int) -> Dataset:
@@ -58,43 +59,12 @@ def stochtree_iteration(data: Dataset) -> float:
     return (run(2200) - run(200)) / 2000
 
 
-def warm_chain(data: Dataset, warmup: int = 1000, **settings: object) -> Chain:
-    chain = SBART(**settings).start(data.X, data.y, Schedule(warmup, 1000, 8), seed=0)
-    chain.advance(warmup)
-    return chain
-
-
-def timed_block(chain: Chain, rows: int, iterations: int) -> tuple[float, float]:
-    """Seconds, and points (observed and rejected), in a mean iteration."""
-    start = time.process_time()
-    rejected = chain.advance(iterations).stats["rejected"]
-    return (time.process_time() - start) / iterations, rows + rejected.mean()
-
-
-def own_iteration(data: Dataset, **settings: object) -> np.ndarray:
-    chain = warm_chain(data, 1000, **settings)
-    return np.mean([timed_block(chain, len(data.y), 48) for _ in range(40)], axis=0)
-
-
-def iteration() -> None:
-    paper: dict[str, Any] = {"base": "linear", "basis_moves": "prior", "y_transform": "standardize"}
-    rows = [
-        (stochtree_iteration(data), 500, *own_iteration(data), *own_iteration(data, **paper))
-        for data in map(dunson, range(FILES))
-    ]
-    means = np.mean(rows, axis=0).reshape(3, 2)
-    print_table(
-        "One iteration",
-        [
-            {
-                "sampler": name,
-                "points": f"{points:,.0f}",
-                "ms": f"{1e3 * seconds:.2f}",
-                "ratio": f"{seconds / means[0, 0]:.2f}",
-            }
-            for name, (seconds, points) in zip(("stochtree", "default", "paper"), means, strict=True)
-        ],
-    )
+def protein() -> tuple[pd.DataFrame, np.ndarray]:
+    if "SBART_DATA" not in os.environ:
+        data = Friedman(n=PROTEIN_ROWS, p=9).load(0, seed=0)
+        return data.X, data.y
+    table = pd.read_csv(Path(os.environ["SBART_DATA"], "tables/Protein.csv.gz"))
+    return table.drop(columns="y"), table["y"].to_numpy()
 
 
 def mixing() -> None:
@@ -105,25 +75,22 @@ def mixing() -> None:
         units, model = [stochtree_iteration(data)], SBARTDensity(n_jobs=1)
         cpu = cpu_seconds(partial(model.fit, data.X, data.y))
         units.append(stochtree_iteration(data))
-        start = time.perf_counter()
-        SBARTDensity(n_jobs=2).fit(data.X, data.y)
-        wall = time.perf_counter() - start
-        unit = np.mean([*units, stochtree_iteration(data)])  # timed throughout, as a machine's speed drifts
+        unit = np.mean(units)  # timed throughout, as a machine's speed drifts
         truth = data.truth[2::5]
         wanted = (truth >= truth.max(axis=1, keepdims=True) / 4)[:, ::6]
         draws = model.density_draws(data.X_test[2::5], data.grid[::6]).to_numpy()[:, :, wanted]
         ess, rhats = np.median(ess_bulk(draws)), rhat(draws)
-        rows.append([ess, cpu / ess / unit, np.median(rhats), rhats.max(), wall, wall / unit])
+        rows.append([ess, cpu / ess / unit, np.median(rhats), rhats.max(), cpu, 1e3 * unit])
     names = {
         "ESS": 0,
         "cost of a draw": 0,
         "median R-hat": 3,
         "worst R-hat": 3,
-        "fit, s": 1,
-        "fit, in iterations": 0,
+        "fit, CPU s": 1,
+        "stochtree, ms": 2,
     }
     print_table(
-        "Default fits, in stochtree iterations: the cost of a draw on one core, and the fit on two",
+        "Default fits on one core. The cost of an effective draw is in stochtree iterations.",
         [
             {"file": label}
             | {name: f"{value:,.{digits}f}" for (name, digits), value in zip(names.items(), row, strict=True)}
@@ -132,39 +99,37 @@ def mixing() -> None:
     )
 
 
-def growth_case(n: int, p: int, n_trees: int) -> dict[str, object]:
-    """Means over several data sets, because the number of rejected points differs much between them.
-
-    Its blocks alternate with those of N = 500, P = 20 and M = 50, so that drift in a machine's speed cancels.
-    """
-    sets, warmup, blocks, length = (
-        (5, 1000, 20, 48) if n <= 500 else (5, 400, 10, 24) if n <= 5000 else (3, 200, 14, 6)
-    )
-    pairs = []
-    with threadpool_limits(1):
-        for replication in range(sets):
-            chain = warm_chain(Dunson(n=n, p=p).load(replication, seed=0), warmup, n_trees=n_trees)
-            usual = warm_chain(Dunson(n=500, p=20).load(replication, seed=0))
-            pairs += [(timed_block(chain, n, length), timed_block(usual, 500, 48)) for _ in range(blocks)]
-            del chain  # or two would be alive at once, and count in the peak
-    (seconds, points), (usual_seconds, usual_points) = np.mean(pairs, axis=0)
-    return {
-        "N": f"{n:,}",
-        "P": f"{p:,}",
-        "M": n_trees,
-        "points": f"{points:,.0f}",
-        "ms": f"{1e3 * seconds:.2f}",
-        "relative time": f"{seconds / usual_seconds:.2f}",
-        "relative time a point": f"{seconds / points / (usual_seconds / usual_points):.2f}",
-        "peak MB": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}",
-    }
-
-
 def growth() -> None:
-    cases = [(500, 20, 50), (5000, 20, 50), (50_000, 20, 50), (500, 1000, 50), (500, 20, 100), (500, 20, 200)]
-    # A new process for each case, so that the peak memory is its own.
-    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
-        print_table("Growth", list(pool.map(growth_case, *zip(*cases, strict=True))))
+    """The sizes take turns, so that drift in a machine's speed cancels."""
+    (X, y), sizes = protein(), (450, 4500, 45_000)
+    chains = [SBART().start(X[:rows], y[:rows], Schedule(30, 1000, 8), seed=0) for rows in sizes]
+    lengths = [225_000 // rows for rows in sizes]
+    for chain in chains:
+        chain.advance(60)
+    turns = [
+        [cpu_seconds(partial(c.advance, n)) / n for c, n in zip(chains, lengths, strict=True)]
+        for _ in range(5)
+    ]
+    seconds = np.mean(turns, axis=0)
+    ratios = ["", *(f"{ratio:.1f}" for ratio in seconds[1:] / seconds[:-1])]
+    table = zip(sizes, seconds, ratios, strict=True)
+    print_table(
+        "One iteration", [{"rows": f"{n:,}", "ms": f"{1e3 * s:.1f}", "ratio": r} for n, s, r in table]
+    )
+
+
+def large() -> None:
+    """A default fit of the whole table, on two threads. Run it alone, for the peak memory to be its own."""
+    start = time.perf_counter()
+    model = SBARTDensity(n_jobs=2).fit(*protein())
+    row = {
+        "minutes": f"{(time.perf_counter() - start) / 60:.1f}",
+        "CPU minutes": f"{time.process_time() / 60:.1f}",
+        "peak MB": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f}",
+    }
+    print_table(
+        f"{PROTEIN_ROWS:,} rows", [row | {name: f"{v:.2f}" for name, v in model.diagnostics_.items()}]
+    )
 
 
 def startup() -> None:
@@ -183,7 +148,7 @@ def startup() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (iteration, mixing, growth, startup)}
+    parts = {part.__name__: part for part in (mixing, growth, large, startup)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help="default: all")
     names = parser.parse_args().parts or list(parts)

@@ -18,6 +18,7 @@ from sbart_dist.sampler.forest.records import LEAF
 
 LIMIT = 4.5  # standard errors; about 500 statistics in all, so a correct sampler fails 1 seed in 300
 PRIOR = {"log_sigma_sd": 0.4, "tail_log_sd": 0.6, "tail_median": 0.3, "rho_shape": 2.0, "split_beta": 1.5}
+PRIOR |= {"tilt_beside_network": 1.0, "network_scale_sd": 0.3, "network_shape_sd": 0.3}
 GENTLE = PRIOR | {"sigma_mu_scale": 0.3, "gamma_sd": 0.6}  # without the penalty, loops must end by themselves
 CASES = {
     "default": {},
@@ -61,7 +62,17 @@ def statistics(settings, chain, parameters, position, y):
     signed |= {"log scale": log_scale[:, 0] + 0.5, "log tail": log_tail[:, 0] - np.log(0.3)}
     signed |= {"residual": residual.mean(axis=1), "log rho": np.log(scalars["rho"])}
     found = signed | {f"size of {name}": np.abs(values) for name, values in signed.items()}
-    parts = ["first", "first_bias", "second", "second_bias", "output", "warps", "effects", "scales"]
+    parts = [
+        "first",
+        "first_bias",
+        "second",
+        "second_bias",
+        "output",
+        "warps",
+        "centres",
+        "effects",
+        "scales",
+    ]
     for part, following in zip(parts, [*parts[1:], "intercepts"], strict=True):
         found[f"coordinates of {part}"] = np.square(position[:, layout[part] : layout[following]]).sum(axis=1)
         found[f"weights of {part}"] = np.abs(weights[:, layout[part] : layout[following]]).sum(axis=1)
@@ -82,7 +93,7 @@ def statistics(settings, chain, parameters, position, y):
     }
 
 
-def drifts(rows=7, intervals=False, replicates=1500, iterations=12, **case):
+def drifts(rows=7, intervals=False, replicates=1500, iterations=11, **case):
     """For each statistic, the mean change in its rank, in standard errors."""
     small = {"n_trees": 3, "network": True, "network_units": 4, "y_transform": "none", "prior": PRIOR}
     settings, rng, exact_rows = (
@@ -93,7 +104,7 @@ def drifts(rows=7, intervals=False, replicates=1500, iterations=12, **case):
     lower = np.arange(rows, dtype=float)
     chain = DirectChain(settings, table(rows), lower, Schedule(warmup=0), 1, lower + (lower >= exact_rows))
     engine, state = chain.machine, chain.machine.state
-    state.scalars["log_step"] = np.log([0.1, 0.3])
+    state.scalars["log_step"] = np.log([0.07, 0.3])
     draw = partial(draw_with_outcomes, settings, chain, rng=rng)
     before, y, start = surviving_draws(draw, replicates, settings.n_trees * rows)
     after, end, accepted = before.copy(), start.copy(), []

@@ -19,6 +19,7 @@ _WARMUP, _KEPT = 160, 60
 _FEW_PREDICTORS = 2
 # Gains in log likelihood that the network must make over the slopes: in all, and the least and most for a row.
 _LEAST_TOTAL_GAIN, _LEAST_GAINS = 100.0, (0.02, 0.2)
+_MOST_GAIN = 0.55  # that of a bend of 1.4 times the noise's sd, which is more than the tilt describes well
 _MARGIN = (
     0.05  # for a row, by which the tilt must beat the network; with one predictor, it may trail by as much
 )
@@ -43,13 +44,17 @@ def choose_network(settings: Settings, problem: Problem, shape: Shape) -> tuple[
     network = _try(settings, sample, shape)
     if network.fit - linear.fit < least_gain:
         return False, ["The mean and spread of y are nearly linear, so the base model's network is off."]
-    tilt = _try(settings, sample, shape.without_network(), is_tilted=True)
-    is_alone = tilt.split_shares.max() > _ALONE and tilt.sloped <= {int(tilt.split_shares.argmax())}
-    if tilt.fit - network.fit > (-_MARGIN if is_alone else _MARGIN):
+    if network.fit - linear.fit < _MOST_GAIN and _tilt_suffices(settings, sample, shape, network.fit):
         return False, [
             "The tilt describes the few predictors that matter, so the base model's network is off."
         ]
     return True, ["The mean or spread of y is far from linear, so the base model's network is on."]
+
+
+def _tilt_suffices(settings: Settings, problem: Problem, shape: Shape, network_fit: float) -> bool:
+    tilt = _try(settings, problem, shape.without_network(), is_tilted=True)
+    is_alone = tilt.split_shares.max() > _ALONE and tilt.sloped <= {int(tilt.split_shares.argmax())}
+    return tilt.fit - network_fit > (-_MARGIN if is_alone else _MARGIN)
 
 
 def _try(settings: Settings, problem: Problem, shape: Shape, is_tilted: bool = False) -> _Trial:

@@ -32,8 +32,9 @@ def test_every_setting_of_the_model_is_a_keyword_with_the_same_default():
 
 def test_a_grid_search_over_a_pipeline_prefers_the_better_density():
     pipeline = make_pipeline(StandardScaler(), SBARTDensity(**TINY | {"draws": 20}))
-    search = GridSearchCV(pipeline, {"sbartdensity__warmup": np.array([0, 200])}, cv=2, error_score="raise")
-    assert search.fit(np.c_[COLUMNS["x"]], Y).best_params_ == {"sbartdensity__warmup": 200}
+    grid = {"sbartdensity__warmup": np.array([50]), "sbartdensity__y_step": [8, None]}
+    search = GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(np.c_[COLUMNS["x"]], Y)
+    assert search.best_params_ == {"sbartdensity__warmup": 50, "sbartdensity__y_step": None}
 
 
 def test_polars_frames_and_lists_give_what_pandas_gives():

@@ -43,6 +43,7 @@ def with_stray(y, value, rows=1):
         (NORMAL[: N // 2].repeat(2), None, None, None, ()),
         (NORMAL[RNG.integers(N, size=N)], None, None, None, ()),
         (np.argsort(NORMAL) / N, None, None, None, ()),
+        (np.where(COIN < 0.99, 0, COSTS), None, 0, None, ()),
         (COUNTS, 1, 0, None, ()),
         (RNG.poisson(0.05, N), 1, 0, None, ()),
         (RNG.zipf(2, N), 1, 1, None, ()),

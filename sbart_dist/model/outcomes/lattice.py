@@ -69,7 +69,10 @@ def find_lattice(values: np.ndarray, counts: np.ndarray) -> Lattice | None:
 def listed_lattice(values: np.ndarray, counts: np.ndarray) -> Lattice | None:
     """For a y that keeps to a few values at uneven distances, as the log of a count does."""
     singles = (counts <= 1).sum()
-    if 2 < len(values) <= min(_MOST_LISTED, counts.sum() / 10) and singles <= _STRAY_ROWS * counts.sum():
+    if (
+        2 < len(values) <= min(_MOST_LISTED, counts.sum() / 10)
+        and singles <= _STRAY_ROWS * (counts.sum() - counts.max()) + 1
+    ):
         return Lattice(listed=tuple(values.tolist()))
     return None
 

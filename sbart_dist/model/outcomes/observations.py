@@ -43,10 +43,7 @@ class Observations:
     @property
     def look_like_lifetimes(self) -> bool:
         """Censored on the right, never negative, and reaching down towards 0."""
-        finite = self.y[np.isfinite(self.y)]
-        if not np.isposinf(self.upper).any() or self.middle.min() < 0 or finite.min() < 0:
-            return False
-        return bool(finite.min() < np.median(finite) / 4)
+        return bool(np.isposinf(self.upper).any() and 0 <= self.y.min() < np.median(self.y) / 4)
 
     def check_within(self, lower: float | None, upper: float | None) -> None:
         if lower is not None and (self.upper < lower).any():

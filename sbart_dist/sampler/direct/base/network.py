@@ -11,6 +11,7 @@ from sbart_dist.sampler.numerics.elementary import TURN, cos_turns
 from sbart_dist.sampler.numerics.jit import inlined, kernel, plain_bool, plain_int
 from sbart_dist.sampler.numerics.lanes import WIDTH, item, load, repeat, sqrt, store, total
 from sbart_dist.sampler.numerics.products import (
+    BLOCK,
     Matrix,
     add_gradient,
     add_to,
@@ -60,7 +61,9 @@ def backward(network: Network, weights: np.ndarray, gradient: np.ndarray, start:
     multiply(weights, transposed(second), by_units[top:], by_units[middle:], length, adds)
     _back_through_activation(network, gradient[layout.first_bias : layout.second], middle, length)
     add_gradient(gradient, first, units, by_units[middle:], length)
-    multiply(weights, transposed(first), by_units[middle:], by_units, length, adds)
+    warps = -(-len(network.cosines) // BLOCK) * BLOCK  # no other input has weights behind it
+    to_warps = transposed(by_input(layout.first, layout.first_units, warps))
+    multiply(weights, to_warps, by_units[middle:], by_units, length, adds)
     _back_through_warps(network, gradient, start, length)
 
 

@@ -96,7 +96,7 @@ def bare_chain_seconds(repeats: int = 20) -> float:
     for p in PREDICTORS:
         data = Dunson(p=p, **TINY_DATA).load(0, 0)
         for trees in TREES:
-            sampler, schedule = SBART(n_trees=trees, base_trees=2), Schedule(**TINY_SCHEDULE)
+            sampler, schedule = SBART(n_trees=trees, network=False), Schedule(**TINY_SCHEDULE)
             started = time.process_time()
             for seed in range(repeats):
                 sampler.start(data.X, data.y, schedule, seed).advance(schedule.iterations)
@@ -114,7 +114,7 @@ def overhead(folder: Path, chains: int, each: int, unbundled: bool) -> None:
         *(f"mcmc.{key}={value}" for key, value in TINY_SCHEDULE.items()),
         f"data.p={','.join(map(str, PREDICTORS))}",
         f"model.n_trees={','.join(map(str, TREES))}",
-        *("model.base_trees=2", f"mcmc.chains={each}", f"replications={replications}", "cluster.workers=2"),
+        *("model.network=false", f"mcmc.chains={each}", f"replications={replications}", "cluster.workers=2"),
         unbundled=unbundled,
     )
     files = sum(len(names) for _, _, names in os.walk(folder / "study"))

@@ -30,7 +30,7 @@ STUDY = [
         "data.grid_points=31",
         "data.p=2,5",
         "model.n_trees=10",
-        "model.base_trees=2",
+        "model.network=true",
     ),
     *("mcmc.chains=2", "mcmc.warmup=500", "mcmc.draws=100", "mcmc.thin=20", "cluster.workers=2"),
 ]

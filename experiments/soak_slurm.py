@@ -33,7 +33,7 @@ HOSTS = Path(__file__).resolve().parents[1] / ".ci/slurm-hosts"
 COMMAND = [sys.executable, "-m", "sbart_dist.cli"]
 STUDY = [
     *("data=table", "data.path=data/table.csv", "data.target=y", "data.folds=12", "data.grid_points=31"),
-    *("model._target_=dawdler.Dawdler", "model.n_trees=5,10", "mcmc.chains=4"),
+    *("model._target_=dawdler.Dawdler", "model.n_trees=5,10", "model.network=true", "mcmc.chains=4"),
     *("mcmc.warmup=200", "mcmc.draws=50", "mcmc.thin=2", "tracking.uri=sqlite:///mlflow.db"),
 ]
 ON_SLURM = [
@@ -168,7 +168,7 @@ def break_things(site: Site) -> None:
     site.do("controller", "stop")
     site.say("stopped the controller")
     time.sleep(60)
-    site.do("controller", "start", "MaxJobCount=4")
+    site.do("controller", "start", "MaxJobCount=5")  # which SLURM takes as fewer than 5
     site.say("started the controller, with a limit of 4 jobs")
     site.wait("a job is refused for the limit", lambda: "unable to accept job" in site.log())
     site.say("the queue refused a job")

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 def detach(plan: "StudyPlan", command_line: Sequence[str]) -> int:
     from sbart_dist.store.folder import open_folder
     from sbart_dist.study.detached.launch import launch
-    from sbart_dist.study.planning.extend import stored_manifest
+    from sbart_dist.study.planning.extend import reconcile
 
     arguments = [word for word in command_line if not (len(word) > 3 and "--detach".startswith(word))]
     try:
-        stored_manifest(folder := open_folder(plan.output))  # refuses a folder that is not a study's
+        reconcile(folder := open_folder(plan.output), plan, {})  # refuses here what the driver would
         driver = launch(folder, plan.options.cluster, arguments)
     except OSError as error:
         raise InputError(f"cannot write to output={plan.output}: {error}") from None

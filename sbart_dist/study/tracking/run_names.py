@@ -1,4 +1,4 @@
-"""Names for a sweep's runs. MLflow's table shows about 15 characters of each, so what differs comes first."""
+"""Names for a sweep's runs. MLflow's table shows about 12 characters of each, so what differs comes first."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,13 +7,13 @@ _LONGEST = 240
 
 
 def run_name(number: int, values: Mapping[str, Any], replication: int | None = None) -> str:
-    """Such as "#3 p=20", "#3 20, 50 (p, n_trees)", and for a replication "#3 r1 20, 50 (p, n_trees)"."""
+    """Such as "#3 p=20", "#3 20/50 (p, n_trees)", and for a replication "#3 r1 20/50 (p, n_trees)"."""
     values = {key: value for key, value in values.items() if value is not None}
     endings = [key.rpartition(".")[2] for key in values]
     keys = [end if endings.count(end) == 1 else key for key, end in zip(values, endings, strict=True)]
     texts = [str(value) for value in values.values()]
     if len(values) > 1:
-        summary = f"{', '.join(texts)} ({', '.join(keys)})"
+        summary = f"{'/'.join(texts)} ({', '.join(keys)})"
     elif values:
         summary = (
             texts[0]

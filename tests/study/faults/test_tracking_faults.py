@@ -47,10 +47,10 @@ def test_runs_written_in_bulk_are_those_that_the_client_writes(run, database, em
 
 def test_names_differ_in_their_first_characters():
     values = {"data.p": 20, "model.n_trees": 50}
-    assert run_name(3, values) == "#3 20, 50 (p, n_trees)"
+    assert run_name(3, values) == "#3 20/50 (p, n_trees)"
     assert run_name(3, {"data.p": 20}, 1) == "#3 r1 p=20"
     assert run_name(1, {"model": "paper", "model.n_trees": None}) == "#1 paper"
-    assert run_name(1, {"data.n": 5, "model.n": 6}) == "#1 5, 6 (data.n, model.n)"
+    assert run_name(1, {"data.n": 5, "model.n": 6}) == "#1 5/6 (data.n, model.n)"
 
 
 def test_a_failed_upload_leaves_no_metric_out_and_no_run_open(run, database, capsys):

@@ -1,14 +1,17 @@
 """What the framework costs as a study grows: time, memory and files, and how fast the result opens.
 
     python experiments/scale.py                      # everything; the speed-up needs an idle machine
-    python experiments/scale.py --only overhead --chains 100000 --each 4
+    python experiments/scale.py --only overhead --chains 100000 --each 10
 
 Overhead is all the CPU time of a study, with its start-up, scoring and MLflow, less that of the same chains
 run in a plain loop. Tiny chains travel many to a Dask task; --unbundled sends each alone, as long ones go.
 """
 
 import argparse
+import itertools
+import json
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -16,7 +19,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -25,6 +28,11 @@ from sbart_dist.model.interface import Schedule
 from sbart_dist.model.sbart import SBART
 
 TINY_DATA = {"n": 30, "n_test": 10, "grid_points": 31}
+TINY_MODEL: dict[str, Any] = {
+    "network": False,
+    "y_step": None,
+    "point_masses": [],
+}  # nothing to try out first
 TINY_SCHEDULE = {"warmup": 10, "draws": 10, "thin": 1}
 PREDICTORS, TREES, CHAINS = (2, 3, 4, 5, 6), (5, 10), 4
 MB = 2**20
@@ -44,6 +52,14 @@ from sbart_dist import open_study
 draws = open_study(sys.argv[1]).select()
 draws.mean(["chain", "draw"]).compute(num_workers=2)
 print(draws.nbytes)
+"""
+SLEEPER = """
+import pathlib, time
+class Sleeper:
+    def fit(self, X, y):
+        pathlib.Path("asleep").touch()
+        time.sleep(3600)
+    def predict_density(self, X, grid): ...
 """
 UNBUNDLED = """
 import sys
@@ -90,31 +106,31 @@ def run_study(folder: Path, *overrides: str, unbundled: bool = False) -> Usage:
     return measure(*program, "run", *overrides, "output=study", folder=folder)
 
 
-def bare_chain_seconds(repeats: int = 20) -> float:
-    """The mean CPU time of one of the tiny chains, with no framework around it."""
-    spent = 0.0
-    for p in PREDICTORS:
-        data = Dunson(p=p, **TINY_DATA).load(0, 0)
-        for trees in TREES:
-            sampler, schedule = SBART(n_trees=trees, network=False), Schedule(**TINY_SCHEDULE)
+def bare_chain_seconds(each: int, chains: int = 20) -> float:
+    """The mean CPU time of one of the tiny chains, with no framework around it, and `each` on a data set."""
+    spent, schedule = 0.0, Schedule(**TINY_SCHEDULE)
+    for number, (p, trees) in enumerate(itertools.product(PREDICTORS, TREES)):
+        sampler = SBART(n_trees=trees, **TINY_MODEL)
+        for seed in range(chains):
+            data = Dunson(p=p, **TINY_DATA).load(seed // each, number)
             started = time.process_time()
-            for seed in range(repeats):
-                sampler.start(data.X, data.y, schedule, seed).advance(schedule.iterations)
+            sampler.start(data.X, data.y, schedule, seed).advance(schedule.iterations)
             spent += time.process_time() - started
-    return spent / (repeats * len(PREDICTORS) * len(TREES))
+    return spent / (chains * len(PREDICTORS) * len(TREES))
 
 
 def overhead(folder: Path, chains: int, each: int, unbundled: bool) -> None:
     replications = max(chains // (len(PREDICTORS) * len(TREES) * each), 1)
     chains = replications * len(PREDICTORS) * len(TREES) * each
-    bare = bare_chain_seconds()
+    bare = bare_chain_seconds(each)
     usage = run_study(
         folder,
         *(f"data.{key}={value}" for key, value in TINY_DATA.items()),
         *(f"mcmc.{key}={value}" for key, value in TINY_SCHEDULE.items()),
         f"data.p={','.join(map(str, PREDICTORS))}",
         f"model.n_trees={','.join(map(str, TREES))}",
-        *("model.network=false", f"mcmc.chains={each}", f"replications={replications}", "cluster.workers=2"),
+        *(f"model.{key}={json.dumps(value)}" for key, value in TINY_MODEL.items()),
+        *(f"mcmc.chains={each}", f"replications={replications}", "cluster.workers=2"),
         unbundled=unbundled,
     )
     files = sum(len(names) for _, _, names in os.walk(folder / "study"))
@@ -131,6 +147,25 @@ def overhead(folder: Path, chains: int, each: int, unbundled: bool) -> None:
     print(f"  files per chain     {files / chains:8.1f}")
     print(f"  open_study          {float(opening.printed):8.2f} s, with .metrics, .tree and one selection")
     print(f"    in a new process  {opening.wall:8.2f} s, imports included")
+
+
+def waiting(folder: Path, seconds: int) -> None:
+    """The driver's share of a core while both its workers are busy with long fits."""
+    (folder / "sleeper.py").write_text(SLEEPER)
+    (folder / "model").mkdir()
+    (folder / "model/sleeper.yaml").write_text("_target_: sleeper.Sleeper")
+    study = ["--config-dir", ".", "model=sleeper", "cluster.workers=2"]
+    command = [sys.executable, "-m", "sbart_dist.cli", "run", "data=linear", *study, "output=study"]
+    with psutil.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as driver:
+        try:
+            while driver.poll() is None and not (folder / "asleep").exists():
+                time.sleep(1)
+            while driver.cpu_percent(5) > 5:  # it is still setting MLflow up
+                pass
+            print(f"A waiting driver uses {driver.cpu_percent(seconds):.1f}% of a core")
+        finally:
+            for process in [*driver.children(), driver]:
+                process.kill()
 
 
 def speed_up(folder: Path, replications: int) -> None:
@@ -166,10 +201,11 @@ def main() -> None:
     )
     parser.add_argument("--replications", type=int, default=8, help="of the default chains, for the speed-up")
     parser.add_argument("--draws", type=int, default=25_000, help="of each long chain, for memory")
-    parser.add_argument("--only", choices=["overhead", "speed-up", "memory"])
+    parser.add_argument("--only", choices=["overhead", "waiting", "speed-up", "memory"])
     args = parser.parse_args()
 
     SBART().compile()
+    bare_chain_seconds(1, 1)  # loads what the first chain needs
     parts: list[tuple[str, Callable[[Path, int], None], int]] = [
         ("overhead", partial(overhead, each=each, unbundled=args.unbundled), size)
         for size in args.chains
@@ -177,6 +213,7 @@ def main() -> None:
     ]
     for name, part, size in [
         *parts,
+        ("waiting", waiting, 60),
         ("speed-up", speed_up, args.replications),
         ("memory", memory, args.draws),
     ]:

@@ -1,6 +1,7 @@
 """Talking to SLURM, PBS, SGE or LSF: submit a script, list jobs, cancel them."""
 
-import getpass
+import os
+import pwd
 import re
 import shutil
 import subprocess
@@ -18,6 +19,7 @@ _PASSING = re.compile(
     r"|MaxSubmit|too many|would exceed|maximum number of jobs|job threshold|jobs are allowed",
     re.IGNORECASE,
 )
+_NO_JOBS = re.compile(r"No \w* ?job found")  # LSF's
 _SLURM_ENDED = {"BF", "CA", "CD", "DL", "F", "NF", "OOM", "PR", "TO"}
 
 
@@ -31,7 +33,11 @@ class _Dialect(NamedTuple):
 
 _DIALECTS = {
     "slurm": _Dialect(
-        "sbatch", "scancel", "squeue -h -t all -o %i|%t|%N -u {}", "--dependency=afterany:{}", "SLURM_JOB_ID"
+        "sbatch",
+        "scancel",
+        "squeue -h -a -t all -o %i|%t|%N -u {}",
+        "--dependency=afterany:{}",
+        "SLURM_JOB_ID",
     ),
     "pbs": _Dialect("qsub", "qdel", "qstat -u {}", "-W depend=afterany:{}", "PBS_JOBID"),
     "sge": _Dialect("qsub", "qdel", "qstat -u {}", "-hold_jid {}", "JOB_ID"),
@@ -90,12 +96,14 @@ class QueueCommands:
     def jobs(self) -> dict[str, Listed]:
         """The user's jobs, by id. One that ended a while ago is not among them."""
         try:
-            printed = self._run(self.dialect.list_jobs.format(getpass.getuser()).split())
+            printed = self._run(self.dialect.list_jobs.format(_user()).split())
         except QueueError as error:
-            if not re.match(r"No \w* ?job found", str(error)):
+            if not _NO_JOBS.match(str(error)):
                 raise
             return {}
         lines = re.findall(r"(?m)^\s*(\d+)(.*)$", printed)
+        if printed.strip() and not lines and not _NO_JOBS.match(printed):  # or all would seem to have ended
+            raise QueueError("its list of jobs has a form that is not known")
         return {job: self._read_line(rest) for job, rest in lines}
 
     def avoiding(self, hosts: Collection[str], directives: Sequence[str]) -> list[str]:
@@ -142,6 +150,13 @@ class QueueCommands:
         if process.returncode:
             raise QueueError(_one_line(complaint or printed) or f"exit status {process.returncode}")
         return printed
+
+
+def _user() -> str:
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return os.environ.get("USER") or str(os.getuid())
 
 
 def _one_line(text: str) -> str:

@@ -34,7 +34,7 @@ def calm(scheduler: Any) -> None:
 def raise_open_file_limit() -> None:
     """Each worker holds a few connections, and the usual limit is 1,024."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = 2**16 if hard == resource.RLIM_INFINITY else min(hard, 2**20)
+    wanted = 2**16 if hard == resource.RLIM_INFINITY else min(hard, 2**16)
     with suppress(ValueError, OSError):
         if soft != resource.RLIM_INFINITY and soft < wanted:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -100,6 +100,9 @@ def test_each_queue_is_understood(command, kind, submit, answer, lister, listing
     command(lister, f"echo '{listing}'")
     assert QueueCommands(kind).submit("") == "7"
     assert QueueCommands(kind).jobs() == {"7": Listed(False), "8": Listed(True)}
+    command(lister, "echo job seven is queued")
+    with pytest.raises(QueueError, match="not known"):
+        QueueCommands(kind).jobs()
 
 
 def test_a_command_that_hangs_is_a_passing_refusal(command, monkeypatch):

@@ -1,6 +1,6 @@
 """Run a study on real SLURM across five hosts, break the cluster under it, and compare it with a local run.
 
-    python experiments/soak_slurm.py        # as root, with Debian's slurm-wlm and munge; about 12 minutes
+    python experiments/soak_slurm.py        # as root, with Debian's slurm-wlm and munge; about 15 minutes
 
 The hosts are network namespaces from .ci/slurm-hosts, which no traffic leaves. The exit status is 0 only if
 every fault struck, the study finished by itself with identical draws, and MLflow has nothing twice.
@@ -180,7 +180,7 @@ def break_things(site: Site) -> None:
     site.do("link", node, "up")
     site.say(f"connected {node} again")
 
-    site.wait("the driver has outlived a wall time", lambda: "carries on" in site.log())
+    site.wait("the driver has outlived a wall time", lambda: "run: interrupted" in site.log())
     site.wait_for_work()
     os.kill(site.wait("a driver is at work", site.driver)["pid"], signal.SIGHUP)
     site.say("sent SIGHUP to the detached driver")

@@ -7,6 +7,8 @@ import pytest
 from study_helpers import environment, wait_until
 
 from sbart_dist.cli import main
+from sbart_dist.store.folder import open_folder
+from sbart_dist.store.lock import live_driver
 from sbart_dist.study.execution.signals import interruptible
 
 
@@ -18,13 +20,7 @@ def test_a_detached_driver_is_followed_and_stopped(run, monkeypatch, capsys):
     try:
         assert run(*endless) == 2
         assert main(["status", "out"]) == 1
-        wait_until(
-            lambda: (
-                '"running":["' in Path("out/driver.json").read_text()
-                if Path("out/study.json").exists()
-                else None
-            )
-        )
+        wait_until(lambda: (live_driver(open_folder("out")) or {}).get("running"))
     finally:
         assert main(["stop", "out"]) == 0
     wait_until(lambda: list(Path("out").glob("checkpoints/*/*/*")), 30)  # none was due: stopping saved it

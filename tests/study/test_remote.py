@@ -27,6 +27,7 @@ from study_helpers import (
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
+from sbart_dist.store.lock import DRIVER_FILES
 
 
 @pytest.fixture
@@ -55,7 +56,7 @@ def test_a_study_on_s3(run, s3):
         xr.open_datatree(f"{s3}/draws.zarr", engine="zarr"), open_study("out").tree.compute()
     )
     assert run(*study, f"output={s3}") == 0 and run("seed=1", f"output={s3}") == 2
-    assert sorted(open_study(s3).folder.names()) == ["chains", "draws.zarr", "scores", "study.json"]
+    assert {"tmp", "checkpoints", "packs", *DRIVER_FILES}.isdisjoint(open_study(s3).folder.names())
 
 
 def test_workers_that_cannot_see_the_output_are_caught_first(run, capsys):

@@ -26,6 +26,7 @@ lint: install-dev
 # Once, or each test worker would compile them for itself.
 kernels: install-dev
 	$(BIN)/python -c "from sbart_dist.model.sbart import SBART; SBART().compile()"
+	$(BIN)/python -c "from sbart_dist.model.sbart import SBART; SBART(base='linear').compile()"
 	$(BIN)/python -c "from sbart_dist.baselines.dp_mixture import DPMixture; DPMixture().compile()"
 
 install: .venv/installed

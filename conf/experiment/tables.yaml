@@ -3,6 +3,7 @@
 # Needs the files' folder in the environment variable SBART_DATA. docs/peers.md lists the other models.
 defaults:
   - override /data: benchmark
+  - override /mcmc: auto
 
 metrics:
   fit_cpu_seconds: {_target_: sbart_dist.study.scoring.builtin.cpu_seconds}

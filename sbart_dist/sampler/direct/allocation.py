@@ -110,6 +110,7 @@ def allocate(
     node_weights, (sd, information) = aligned_zeros(2, NODES, width), aligned_zeros(2, size)
     node_weights[:, 0], sd[:], information[:] = 1, 1, model["total_weight"] / 4
     sd[: len(weights.unit_sd)] = weights.unit_sd
+    network = allocate_network(weights.layout, features)
     return s.State(
         model=model,
         rng=seeded(seed),
@@ -123,7 +124,13 @@ def allocate(
             ordered=unit,
             is_ordered=np.ones(columns, np.bool_),
         ),
-        network=allocate_network(weights.layout, features),
+        network=network,
+        later_tiles=network._replace(
+            **{
+                name: aligned_zeros(*getattr(network, name).shape)
+                for name in ("units", "unit_slopes", "outputs")
+            }
+        ),
         rows=s.Rows(
             y=by_column(y),
             weight=by_column(weight[:, None])[0],

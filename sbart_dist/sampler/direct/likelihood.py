@@ -34,15 +34,15 @@ def base_log_posterior(state: State, wants_gradient: bool) -> float:
     Every weight of a network can shift all rows at once, which is by far the stiffest direction. So the outputs are
     centred on the first tile, whose gradient then depends on all the others, and which therefore comes last.
     """
-    network, vectors, rows = state.network, state.vectors, state.rows
+    vectors, rows = state.vectors, state.rows
     weights, end = vectors.weights, len(state.tables.observed) * PAIR
     set_weights(vectors, plain_int(0))
-    forward(network, weights, plain_int(0), min(TILE, end))
+    forward(state.network, weights, plain_int(0), min(TILE, end))
     _centre(state, min(TILE, end))
     result = 0.0
     for start in range((end - 1) // TILE * TILE, -1, -TILE):
-        length = min(TILE, end - start)
-        if end > TILE:
+        length, network = min(TILE, end - start), state.later_tiles if start else state.network
+        if start:
             forward(network, weights, start, length)
         _copy(network.outputs, plain_int(0), rows.offsets, start, length)
         result += _observe(state, start, start + length)

@@ -154,6 +154,7 @@ class State(NamedTuple):
     tilt: Forest
     predictors: Predictors
     network: Network
+    later_tiles: Network  # the same, with scratch of its own, so that the first tile's units can wait
     rows: Rows
     tables: Tables
     vectors: Vectors

@@ -37,11 +37,22 @@ def cell_of(place: Lanes, cells: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def _sin_within_a_quarter(turns: Lanes) -> Lanes:
+    square = turns * turns
+    return turns * (6.28316404 + square * (-41.3371423 + square * (81.3407676 + square * -70.99342)))
+
+
+@inlined
 def cos_turns(turns: Lanes) -> Lanes:
     """cos(2 pi turns)."""
-    x = 0.25 - absolute(turns - _nearest_whole(turns))
-    square = x * x
-    return x * (6.28316404 + square * (-41.3371423 + square * (81.3407676 + square * -70.99342)))
+    return _sin_within_a_quarter(0.25 - absolute(turns - _nearest_whole(turns)))
+
+
+@inlined
+def sin_and_cos_turns(turns: Lanes) -> tuple[Lanes, Lanes]:
+    part = turns - _nearest_whole(turns)
+    to_peak = 0.25 - absolute(part)
+    return _sin_within_a_quarter(copysign(0.25 - absolute(to_peak), part)), _sin_within_a_quarter(to_peak)
 
 
 @inlined

@@ -132,7 +132,8 @@ def _model_record(settings: Settings, shape: Shape, total_weight: float, warmup:
         "greedy_for": warmup // 5,
         # An early scale would explain away what the location, or with no network the tilt, has yet to learn.
         "shape_from": warmup // (6 if shape.channels else 2),
-        "tilt_from": warmup // (3 if shape.channels else 6),
-        "sparse_from": warmup // 2,
+        # A tilt that starts early takes over the network's job, does it worse, and keeps it.
+        "tilt_from": warmup * 3 // 4 if shape.channels else warmup // 6,
+        "sparse_from": warmup * 11 // 12 if shape.channels else warmup // 2,
     }
     return model_of(s.MODEL, settings, total_weight, shape.columns, own)

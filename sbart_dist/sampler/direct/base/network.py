@@ -7,11 +7,12 @@ of a few weights. Rows go through a tile at a time.
 import numpy as np
 
 from sbart_dist.sampler.direct.state import LOCATION, SURFACES, WAVES, Layout, Network
-from sbart_dist.sampler.numerics.elementary import TURN, cos_turns
+from sbart_dist.sampler.numerics.elementary import TURN, sin_and_cos_turns
 from sbart_dist.sampler.numerics.jit import inlined, kernel, plain_bool, plain_int
-from sbart_dist.sampler.numerics.lanes import WIDTH, item, load, repeat, sqrt, store, total
+from sbart_dist.sampler.numerics.lanes import WIDTH, Lanes, item, load, repeat, sqrt, store, total
 from sbart_dist.sampler.numerics.products import (
     BLOCK,
+    PAIR,
     Matrix,
     add_gradient,
     add_to,
@@ -81,11 +82,11 @@ def _matrices(layout: Layout) -> tuple[Matrix, Matrix, Matrix]:
 def _apply_sines(network: Network, biases: np.ndarray, first_unit: int, length: int) -> None:
     """With normal weights these are the random features of a smooth kernel, which the data then reshape."""
     for k in range(len(biases)):
-        unit, bias = first_unit + k, repeat(biases[k])
+        unit, shift = first_unit + k, repeat(biases[k] / TURN)
         for i in range(0, length, WIDTH):
-            turns = (load(network.units, (unit, i)) + bias) * (1 / TURN)
-            store(network.units, (unit, i), 1.4 * cos_turns(turns - 0.25))
-            store(network.unit_slopes, (unit, i), 1.4 * cos_turns(turns))
+            sine, cosine = sin_and_cos_turns(load(network.units, (unit, i)) * (1 / TURN) + shift)
+            store(network.units, (unit, i), 1.4 * sine)
+            store(network.unit_slopes, (unit, i), 1.4 * cosine)
 
 
 @kernel
@@ -113,31 +114,42 @@ def _back_through_activation(network: Network, by_biases: np.ndarray, first_unit
 
 @kernel
 def _warp_inputs(network: Network, weights: np.ndarray, start: int, length: int) -> None:
-    """Each cosine follows from the two before it, by Chebyshev's recurrence."""
+    """By Clenshaw's recurrence, for two sets of lanes at once, as each step waits for the last."""
     for channel in range(network.layout.channels):
         for i in range(0, length, WIDTH):
             store(network.units, (channel, i), load(network.inputs, (channel, start + i)))
     for channel in range(len(network.cosines)):
         at = network.layout.warps + channel * WAVES
-        for i in range(0, length, WIDTH):
-            before, wave, bend = repeat(1.0), load(network.cosines, (channel, start + i)), repeat(0.0)
-            twice = wave + wave
-            for k in range(WAVES):
-                bend += wave * item(weights, at + k)
-                before, wave = wave, twice * wave - before
-            add_to(network.units, (channel, i), bend)
+        for i in range(0, length, PAIR):
+            left, right = _pair_of_cosines(network, channel, start + i)
+            a = b = a_before = b_before = repeat(0.0)
+            for k in range(WAVES - 1, -1, -1):
+                weight = item(weights, at + k)
+                a, a_before = (left + left) * a + (weight - a_before), a
+                b, b_before = (right + right) * b + (weight - b_before), b
+            add_to(network.units, (channel, i), left * a - a_before)
+            add_to(network.units, (channel, i + WIDTH), right * b - b_before)
 
 
 @kernel
 def _back_through_warps(network: Network, gradient: np.ndarray, start: int, length: int) -> None:
+    """Each cosine follows from the two before it, by Chebyshev's recurrence."""
     for channel in range(len(network.cosines)):
         for k in range(WAVES):
             clear(network.sums[k])
-        for i in range(0, length, WIDTH):
-            before, cosine = load(network.by_units, (channel, i)), load(network.cosines, (channel, start + i))
-            wave, twice = before * cosine, cosine + cosine
+        for i in range(0, length, PAIR):
+            left, right = _pair_of_cosines(network, channel, start + i)
+            a_before = load(network.by_units, (channel, i))
+            b_before = load(network.by_units, (channel, i + WIDTH))
+            a, b = a_before * left, b_before * right
             for k in range(WAVES):
-                add_to(network.sums, (k, 0), wave)
-                before, wave = wave, twice * wave - before
+                add_to(network.sums, (k, 0), a + b)
+                a, a_before = (left + left) * a - a_before, a
+                b, b_before = (right + right) * b - b_before, b
         for k in range(WAVES):
             gradient[network.layout.warps + channel * WAVES + k] += total(load(network.sums, (k, 0)))
+
+
+@inlined
+def _pair_of_cosines(network: Network, channel: int, i: int) -> tuple[Lanes, Lanes]:
+    return load(network.cosines, (channel, i)), load(network.cosines, (channel, i + WIDTH))

@@ -28,18 +28,15 @@ def set_weights(vectors: Vectors, first: int) -> None:
 
 @kernel
 def finish_gradient(vectors: Vectors, first: int) -> float:
-    """Turn `by_weights` into the log posterior's gradient, from `first` on. Returns those coordinates' log prior."""
+    """Turn `by_weights` into the log posterior's gradient, from `first` on. Returns those coordinates' log prior.
+
+    The scales stay put along a trajectory, so their entries hold only the prior's part.
+    """
     squares = repeat(0.0)
     for k in range(first, len(vectors.weights), WIDTH):
         position = load(vectors.position, k)
         store(vectors.gradient, k, load(vectors.by_weights, k) * load(vectors.sd, k) - position)
         squares += position * position
-    for group in vectors.groups if first == 0 else vectors.groups[:0]:
-        by_log_factor = np.float32(0.0)
-        for k in range(group.start, group.stop):
-            by_log_factor += item(vectors.by_weights, k) * item(vectors.weights, k)
-        for side in range(2):
-            vectors.gradient[group.scale[side]] += group.sd[side] * by_log_factor
     return -0.5 * total(squares)
 
 

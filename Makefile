@@ -1,7 +1,8 @@
 # Needs only Python 3.11 or later. Everything is installed into .venv, at the versions in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
-TEST_WORKERS ?= 2
+# One more than the cores of a small machine, as many tests wait on clusters.
+TEST_WORKERS ?= 3
 
 # Python compiles modules as it first imports them, unless it has been told not to keep the result.
 BYTECODE := $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)

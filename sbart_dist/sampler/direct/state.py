@@ -56,9 +56,8 @@ MODEL = np.dtype(
         ("first_tile_weight", "f8"),
         *((name, "i8") for name in ("spectrum", "walks_basis", "first_interval", "n_scales")),
         *((name, "i8") for name in ("base_leaps", "joint_leaps", "joint_every", "tree_visits")),  # the effort
-        *(
-            (name, "i8") for name in ("greedy_for", "shape_from", "tilt_from", "sparse_from", "warmup")
-        ),  # see `step`
+        *((f"{stage}_from", "i8") for stage in ("tails", "shape", "tilt", "sparse")),  # see `step`
+        *((name, "i8") for name in ("greedy_for", "warmup")),
     ]
 )
 STATS = np.dtype(

@@ -25,15 +25,17 @@ _PREDICTORS_PER_SHARE_UPDATE = 100  # drawing s costs O(P), so wide tables draw 
 
 @kernel
 def step(state: State, stats: Stats) -> None:
-    """Warm-up has stages: the location settles, then the rest of the base, and then the tilt starts.
+    """Warm-up has stages: the location and sigma settle, then the tails, the rest of the base, and the tilt.
 
-    s stays uniform until the trees have had time to find the predictors that matter.
+    A part that starts early takes on the job of one that is still learning, does it worse, and keeps it. The weights'
+    scales would switch off a network that has found nothing yet, and s would lock on to the wrong predictors.
     """
     rng, model, scalars, counts = state.rng, state.model, state.scalars, state.candidates.counts
-    if scalars.iteration % 2 == 0:
-        recentre_scales(state)
-    elif model.n_scales:
-        stretch_group(state)
+    if model.n_scales and scalars.iteration >= model.shape_from:
+        if scalars.iteration % 2 == 0:
+            recentre_scales(state)
+        else:
+            stretch_group(state)
     stats.base_acceptance = move_base(state)
     stats.log_likelihood = scalars.log_likelihood - log_normalisers(state)
     toggle_slopes(state)

@@ -2,11 +2,12 @@
 
 import math
 
-from sbart_dist.sampler.direct.state import BASE_MOVE, FIRST_LEAF, SLOPED, SURFACES, State
+from sbart_dist.sampler.direct.state import BASE_MOVE, FIRST_LEAF, SCALE, SKEW, SLOPED, SURFACES, TAIL, State
 from sbart_dist.sampler.numerics.jit import kernel
 from sbart_dist.sampler.numerics.lanes import WIDTH, item, load, sqrt, store
 
 _LEAST_INFORMATION = 0.01
+_MOST_SCALE_INFORMATION = 8.0  # for a row; it is 2 under normal noise
 _TARGET_ACCEPTANCE = (0.8, 0.75)
 _LEAF_EASE = 0.5  # many leaves can move r in the same way, so together they are stiffer than each alone
 
@@ -41,6 +42,10 @@ def set_ease(state: State, first: int, end: int) -> None:
     ease, information, columns = vectors.ease, vectors.information, len(state.rows.linear)
     for k in range(layout.tilt + FIRST_LEAF, end):
         information[k] = information[layout.tilt + FIRST_LEAF]
+    if state.scalars.iteration < state.model.tilt_from:
+        # While the location improves the scale lags, and its steady gradient would pass for curvature.
+        most = _MOST_SCALE_INFORMATION * state.model.total_weight
+        information[layout.intercepts + SCALE] = min(information[layout.intercepts + SCALE], most)
     for k in range(first, end, WIDTH):
         sd = load(vectors.sd, k)
         store(ease, k, 1.0 / sqrt(1.0 + sd * sd * load(information, k)))
@@ -51,6 +56,8 @@ def set_ease(state: State, first: int, end: int) -> None:
     if state.scalars.iteration < state.model.shape_from:
         for k in range(max(first, layout.output + (layout.warps - layout.output) // SURFACES), layout.warps):
             ease[k] = 0.0
+    if state.scalars.iteration < state.model.tails_from:
+        ease[layout.intercepts + SKEW] = ease[layout.intercepts + TAIL] = 0.0
     for k in range(end, -(-end // WIDTH) * WIDTH):
         ease[k] = 0.0
     for k in range(layout.slopes, layout.slopes + SLOPED * columns):

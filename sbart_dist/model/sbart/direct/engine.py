@@ -77,10 +77,12 @@ class DirectEngine(Engine):
         spread[layout["scales"] : layout["slopes"]] = 0.3
         state.vectors.position[: len(spread)] = spread * rng.normal(size=len(spread))
         # A base that starts too wide narrows smoothly; one that starts too narrow sees only outliers.
-        sigma = layout["intercepts"] + s.SCALE
-        state.vectors.position[sigma] = (rng.uniform(-0.2, 0.6) - prior.log_sigma_mean) / state.vectors.sd[
-            sigma
-        ]
+        starts = {s.SCALE: rng.uniform(-0.2, 0.6)}
+        if layout["channels"]:  # under light tails a network would chase outliers
+            starts[s.TAIL] = np.log(rng.uniform(0.5, 0.9))
+        for surface, start in starts.items():
+            at = layout["intercepts"] + surface
+            state.vectors.position[at] = (start - intercept_means(settings)[surface]) / state.vectors.sd[at]
 
         scalars, trees, forest = state.scalars, state.tilt.trees, state.tilt.hyper
         scalars["gamma"] = prior.gamma_mean + 0.5 * prior.gamma_sd * rng.normal()
@@ -130,9 +132,8 @@ def _model_record(settings: Settings, shape: Shape, total_weight: float, warmup:
         "total_weight": total_weight,
         "warmup": warmup,
         "greedy_for": warmup // 5,
-        # An early scale would explain away what the location, or with no network the tilt, has yet to learn.
-        "shape_from": warmup // (6 if shape.channels else 2),
-        # A tilt that starts early takes over the network's job, does it worse, and keeps it.
+        "tails_from": warmup // (5 if shape.channels else 12),
+        "shape_from": warmup * 2 // 5 if shape.channels else warmup // 2,
         "tilt_from": warmup * 3 // 4 if shape.channels else warmup // 6,
         "sparse_from": warmup * 11 // 12 if shape.channels else warmup // 2,
     }

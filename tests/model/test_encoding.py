@@ -145,3 +145,10 @@ def test_stand_ins_for_a_gap_follow_the_row_s_other_numbers():
 def test_digits_that_are_padded_or_declared_as_text_are_codes():
     for column in (pd.array(["12", "7", "12", "7"], "string"), ["012", "7", "012", "7"]):
         assert Encoding.fit(pd.DataFrame({"x": column})).columns == ["x=7"]
+
+
+def test_many_columns_out_of_range_share_one_note():
+    table = pd.DataFrame(np.random.default_rng(0).random((ROWS, 30))).add_prefix("x")
+    encoding = Encoding.fit(table)
+    [one], [many] = encoding.surprises(table.assign(x7=5.0)), encoding.surprises(table + 5)
+    assert "'x7'" in one and "More than 3 columns" in many

@@ -182,3 +182,11 @@ def test_a_wild_outcome_and_a_missing_code_are_pointed_out(rng):
     with pytest.warns(UserWarning, match="fitted without feature names"):
         means = model.predict(pd.DataFrame({"dose": [0.1, 0.9], "age": 40}))
     np.testing.assert_allclose(means, [21, 29], atol=0.7)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_very_little_noise_is_resolved_with_light_tails(seed, rng):
+    X, sd = rng.random((400, 3)), 1e-3
+    y = X @ [1, 2, 3] + rng.normal(0, sd, len(X))
+    model = quick(warmup=500, random_state=seed).fit(X[:300], y[:300])
+    assert model.crps(X[300:], y[300:]).mean() < 1.5 * sd / np.sqrt(np.pi)  # the truth's, times 1.5

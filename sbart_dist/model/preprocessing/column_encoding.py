@@ -126,14 +126,11 @@ class Numeric:
                     else "its training median stands in for them."
                 )
             )
-        if self.outside(column).any():
-            low, high = (np.asarray(self._as_plain(np.array(self.knots)[[0, -1]]))).tolist()
-            ends = f"{low:.6g} to {high:.6g}" if self.kind == "number" else f"{low} to {high}"
-            notes.append(
-                f"Column {self.name!r} has values outside its training range, {ends}; "
-                "predictions for those rows are extrapolations."
-            )
         return notes
+
+    def describe_range(self) -> str:
+        low, high = (np.asarray(self._as_plain(np.array(self.knots)[[0, -1]]))).tolist()
+        return f"{low:.6g} to {high:.6g}" if self.kind == "number" else f"{low} to {high}"
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ __all__ = ["Design", "Encoding"]
 
 MAX_PREDICTORS = 20_000
 MAX_LEVELS = 10_000
+_MOST_NAMED_RANGES = 3
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,17 @@ class Encoding:
 
     def surprises(self, X: pd.DataFrame) -> list[str]:
         """Sentences on what new rows hold that the training rows did not. Raises where `transform` would."""
-        return [note for predictor, column in self._matched(X) for note in predictor.surprises(column)]
+        matched = list(self._matched(X))
+        ranges = [
+            f"Column {p.name!r} has values outside its training range, {p.describe_range()}"
+            for p, column in matched
+            if isinstance(p, Numeric) and p.outside(column).any()
+        ]
+        if len(ranges) > _MOST_NAMED_RANGES:
+            ranges = [f"More than {_MOST_NAMED_RANGES} columns have values outside their training range"]
+        return [note for predictor, column in matched for note in predictor.surprises(column)] + [
+            f"{sentence}; predictions for those rows are extrapolations." for sentence in ranges
+        ]
 
     def plain(self, X: pd.DataFrame) -> pd.DataFrame:
         """The predictors in use, as float, datetime and category columns that encode as X does."""

@@ -75,9 +75,12 @@ class Response:
 
 
 def prepare_response(
-    y: np.ndarray, unit: np.ndarray, settings: Settings
+    y: np.ndarray, unit: np.ndarray, settings: Settings, is_open_above: bool = False
 ) -> tuple[Response, np.ndarray, list[str]]:
-    """The map, the standardised training values, and notes on what was chosen."""
+    """The map, the standardised training values, and notes on what was chosen.
+
+    Stand-ins for values that are censored on the right pile up like a ceiling, so then none is tried.
+    """
     if not np.isfinite(y).all() or len(y) < 2 or y.min() == y.max():
         raise InputError("y must be finite and hold at least two different values")
     response, notes = _bounded(y, settings.lower, settings.upper), []
@@ -87,7 +90,7 @@ def prepare_response(
             notes.append("y looks rounded, so tied values were spread over their rounding interval.")
         y = spread_out
         if response.lower is None and response.upper is None:
-            response = _choose_transform(y, unit, tries_ceiling=settings.base == "network")
+            response = _choose_transform(y, unit, settings.base == "network" and not is_open_above)
     if response.top is not None:
         notes.append(f"y thins out fast below {response.top:.3g}, so its scale is stretched there.")
     if response.knee is not None:

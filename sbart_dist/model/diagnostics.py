@@ -61,7 +61,7 @@ def advice_after(stop_reason: str, diagnostics: Mapping[str, float]) -> list[str
         return [
             f"The budget ended before the chains converged (median R-hat {median_rhat:.2f}, where "
             f"{MEDIAN_RHAT_LIMIT} or less is fine; about {ess:.0f} effective draws), so credible bands are rough. "
-            "Raise mcmc.max_iterations to let them go on."
+            "Raise mcmc.max_iterations to let them go on. That adds effective draws, but an R-hat above 1.1 may stay."
         ]
     return convergence_advice(**diagnostics)
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from sbart_dist import InputError
+from sbart_dist.data.simulations import Orlandi
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart import SBART
@@ -149,6 +150,16 @@ def test_choices_are_made_from_the_data_and_reported(base, on, off):
     assert (
         notes(20 + 2 * a + noise) == f"The mean and spread of y are nearly linear, so the base model's {off}."
     )
+
+
+def test_a_clear_bend_in_one_predictor_gets_the_network_for_the_mean_alone_unless_its_priors_are_set():
+    data = Orlandi(n=800, p=2).load(0, seed=100)
+
+    def notes(**settings):
+        return " ".join(SBART(**settings).start(data.X, data.y, Schedule(), seed=0).context["notes"])
+
+    assert "for the mean alone" in notes()
+    assert "for the mean alone" not in notes(prior={"network_scale_sd": 0.3})
 
 
 def test_a_base_that_takes_no_intervals_spreads_ties():

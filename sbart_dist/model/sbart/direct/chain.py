@@ -13,7 +13,7 @@ from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.chain import MachineChain
 from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem, intercept_means
 from sbart_dist.model.sbart.direct.features import FeatureMap
-from sbart_dist.model.sbart.direct.pilot import choose_network
+from sbart_dist.model.sbart.direct.pilot import Choice, choose_network
 from sbart_dist.model.sbart.direct.rows import prepare_outcomes
 from sbart_dist.model.sbart.direct.variables import DIMS, as_draws
 from sbart_dist.model.sbart.direct.weights import Shape, weights_prior
@@ -28,7 +28,7 @@ class _Setup(NamedTuple):
     encoding: Encoding
     features: FeatureMap
     problem: Problem
-    uses_network: bool
+    choice: Choice
     context: dict[str, Any]
 
 
@@ -53,12 +53,11 @@ class DirectChain(MachineChain):
     ) -> None:
         ends = np.column_stack([y, y if y_upper is None else y_upper]).astype(np.float64)
         weight = np.ones(len(ends)) if weight is None else np.asarray(weight, np.float64)
-        encoding, features, self.problem, uses_network, self.context = _remembered_setup(
-            settings, X, ends, weight
-        )
+        encoding, features, self.problem, choice, self.context = _remembered_setup(settings, X, ends, weight)
+        settings = settings.model_copy(update={"prior": choice.prior})
         super().__init__(schedule, encoding, {"tilt": settings.n_trees})
         shape = features.shape(encoding, settings.network_units)
-        self.shape: Shape = shape if uses_network else shape.without_network()
+        self.shape: Shape = shape if choice.uses_network else shape.without_network()
         self.machine = DirectEngine(settings, self.problem, self.shape, schedule.warmup, seed)
         self._intercept_means = intercept_means(settings)
         self._network_weights = int(weights_prior(shape, settings.prior).layout["effects"])
@@ -94,12 +93,12 @@ def _set_up(settings: Settings, X: pd.DataFrame, ends: np.ndarray, weight: np.nd
     features = FeatureMap.fit(encoding, X, outcomes.typical)
     predictor_of = np.unique(encoding.predictor_of_column, return_inverse=True)[1]
     problem = Problem(features.transform(encoding, X), outcomes.ends, weight, predictor_of)
-    uses_network, notes = choose_network(settings, problem, features.shape(encoding, settings.network_units))
+    choice = choose_network(settings, problem, features.shape(encoding, settings.network_units))
     context = {
         "encoding": encoding.to_dict(),
         "features": features.to_dict(),
         "response": asdict(outcomes.response),
         "y_range": [float(ends[np.isfinite(ends)].min()), float(ends[np.isfinite(ends)].max())],
-        "notes": outcomes.notes + notes,
+        "notes": outcomes.notes + choice.notes,
     }
-    return _Setup(encoding, features, problem, uses_network, context)
+    return _Setup(encoding, features, problem, choice, context)

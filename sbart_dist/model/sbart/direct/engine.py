@@ -27,6 +27,8 @@ class _Effort(NamedTuple):
 
 
 _WITH_NETWORK, _WITHOUT_NETWORK = _Effort(24, 10, 5, 0.08), _Effort(3, 12, 2, 0.3)
+# Iterations of the tilt with s uniform. In more, it fits a wide table's noise and is slow to let go.
+_MOST_UNIFORM = 166
 
 
 class Problem(NamedTuple):
@@ -135,6 +137,6 @@ def _model_record(settings: Settings, shape: Shape, total_weight: float, warmup:
         "tails_from": warmup // (5 if shape.channels else 12),
         "shape_from": warmup * 2 // 5 if shape.channels else warmup // 2,
         "tilt_from": warmup * 3 // 4 if shape.channels else warmup // 6,
-        "sparse_from": warmup * 11 // 12 if shape.channels else warmup // 2,
+        "sparse_from": warmup * 11 // 12 if shape.channels else warmup // 6 + min(warmup // 3, _MOST_UNIFORM),
     }
     return model_of(s.MODEL, settings, total_weight, shape.columns, own)

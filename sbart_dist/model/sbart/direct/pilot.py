@@ -1,7 +1,8 @@
 """Decides from the training data whether the base has its network.
 
 With one or two predictors at work the tilt can describe a bend in the mean by itself. Where y has several modes it does
-so better than the network, and with both free the estimates are worse. So short runs of each part alone choose.
+so better than the network, and with both free the estimates are worse. So short runs of each part alone choose. Where
+they tie on a clear bend, the network takes the bend and leaves the spread and shape to the tilt.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem
 from sbart_dist.model.sbart.direct.weights import Shape
-from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.model.sbart.settings import Prior, Settings
 from sbart_dist.sampler.direct.state import SLOPED
 
 _ROWS = 1500
@@ -20,10 +21,15 @@ _FEW_PREDICTORS = 2
 # Gains in log likelihood that the network must make over the slopes: in all, and the least and most for a row.
 _LEAST_TOTAL_GAIN, _LEAST_GAINS = 100.0, (0.02, 0.2)
 _MOST_GAIN = 0.55  # that of a bend of 1.4 times the noise's sd, which is more than the tilt describes well
-_MARGIN = (
-    0.05  # for a row, by which the tilt must beat the network; with one predictor, it may trail by as much
-)
-_ALONE = 0.9  # such a predictor's share of the splits
+_MARGIN = 0.05  # for a row; within it the tilt and the network are tied
+_ALONE = 0.85  # the share of the splits that makes a predictor the only one at work
+_BEND_ONLY = {"network_scale_sd": 0.0, "network_shape_sd": 0.0, "tilt_beside_network": 1.0}
+
+
+class Choice(NamedTuple):
+    uses_network: bool
+    notes: list[str]
+    prior: Prior
 
 
 class _Trial(NamedTuple):
@@ -32,29 +38,41 @@ class _Trial(NamedTuple):
     split_shares: np.ndarray
 
 
-def choose_network(settings: Settings, problem: Problem, shape: Shape) -> tuple[bool, list[str]]:
-    """Whether to use the network, and a note on the choice. Neither a seed nor the chains' length enters into it."""
+def choose_network(settings: Settings, problem: Problem, shape: Shape) -> Choice:
+    """Neither a seed nor the chains' length enters into the choice."""
+    prior = settings.prior
     if settings.network != "auto" or not shape.channels:
-        return bool(settings.network and shape.channels), []
-    least_gain = np.clip(_LEAST_TOTAL_GAIN / problem.weight.sum(), *_LEAST_GAINS)
+        return Choice(bool(settings.network and shape.channels), [], prior)
+
+    def choice(is_on: bool, reason: str) -> Choice:
+        return Choice(is_on, [f"{reason}, so the base model's network is {'on' if is_on else 'off'}."], prior)
+
     sample = problem.subset(evenly_spaced(len(problem.ends), _ROWS))
     linear = _try(settings, sample, shape.without_network())
     if len(linear.sloped) > _FEW_PREDICTORS:
-        return True, ["Several predictors matter, so the base model's network is on."]
+        return choice(True, "Several predictors matter")
     network = _try(settings, sample, shape)
-    if network.fit - linear.fit < least_gain:
-        return False, ["The mean and spread of y are nearly linear, so the base model's network is off."]
-    if network.fit - linear.fit < _MOST_GAIN and _tilt_suffices(settings, sample, shape, network.fit):
-        return False, [
-            "The tilt describes the few predictors that matter, so the base model's network is off."
-        ]
-    return True, ["The mean or spread of y is far from linear, so the base model's network is on."]
+    bend = network.fit - linear.fit
+    if bend < np.clip(_LEAST_TOTAL_GAIN / problem.weight.sum(), *_LEAST_GAINS):
+        return choice(False, "The mean and spread of y are nearly linear")
+    if bend < _MOST_GAIN:
+        tilt = _try(settings, sample, shape.without_network(), is_tilted=True)
+        lead = tilt.fit - network.fit
+        is_tied_on_one = abs(lead) <= _MARGIN and _has_one_predictor(tilt)
+        if is_tied_on_one and bend > max(_LEAST_GAINS) and _is_left_to_us(prior):
+            note = "The mean of y bends with one predictor, so the base model's network is on for the mean alone."
+            return Choice(True, [note], prior.model_copy(update=_BEND_ONLY))
+        if is_tied_on_one or lead > _MARGIN:
+            return choice(False, "The tilt describes the few predictors that matter")
+    return choice(True, "The mean or spread of y is far from linear")
 
 
-def _tilt_suffices(settings: Settings, problem: Problem, shape: Shape, network_fit: float) -> bool:
-    tilt = _try(settings, problem, shape.without_network(), is_tilted=True)
-    is_alone = tilt.split_shares.max() > _ALONE and tilt.sloped <= {int(tilt.split_shares.argmax())}
-    return tilt.fit - network_fit > (-_MARGIN if is_alone else _MARGIN)
+def _has_one_predictor(tilt: _Trial) -> bool:
+    return tilt.split_shares.max() > _ALONE and tilt.sloped <= {int(tilt.split_shares.argmax())}
+
+
+def _is_left_to_us(prior: Prior) -> bool:
+    return all(getattr(prior, name) == getattr(Prior(), name) for name in _BEND_ONLY)
 
 
 def _try(settings: Settings, problem: Problem, shape: Shape, is_tilted: bool = False) -> _Trial:

@@ -89,6 +89,11 @@ cases:
         "model=paper data=dunson data.p=8",
         "model=paper data=friedman data.p=8",
     ]
+    other_cases = "cases=[{data:linear},{data:orlandi}]"
+    assert grid("experiment=mine", "model=paper", other_cases, config_dir="my conf") == [
+        "model=paper data=linear",
+        "model=paper data=orlandi",
+    ]
 
 
 def test_the_users_configs_come_before_ours(tmp_path):

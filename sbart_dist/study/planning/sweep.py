@@ -146,6 +146,8 @@ def _grids(composer: Composer, given: Axes) -> tuple[list[Axes], list[str]]:
     config, _, sweeper = composer.compose(
         [values[0] for key, values in given.items() if composer.is_group(key)]
     )
+    if "cases" in given:
+        apply(config := copy.deepcopy(config), given["cases"][0])
     shared = read_axes(composer.parser, as_lines(sweeper))
     listed = cast(list, OmegaConf.to_container(config.get("cases") or OmegaConf.create([])))
     if not isinstance(listed, list) or not all(isinstance(case, dict) for case in listed):

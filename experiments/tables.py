@@ -4,6 +4,7 @@ sbart-dist run experiment=tables          # add model=catboost_plain to the same
 python experiments/tables.py outputs/tables --figures DIR
 """
 
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -22,18 +23,22 @@ PUBLISHED = {"tabiclv2": "TabICLv2†", "best_other_value": "best other†", "li
 YARDSTICK = "catboost_plain"
 
 
-def method_of(setting: SettingResults) -> str:
-    others = [
+def options_of(setting: SettingResults) -> list[str]:
+    return [
         f"{key}={value}"
         for key, value in setting.values.items()
         if key != "model" and key.split(".")[0] != "data" and value is not None
     ]
-    return " ".join([setting.value("model"), *others])
 
 
 def results_of(study: Study) -> pd.DataFrame:
-    """A row for each split of each table by each method."""
-    labels = {s.name: (s.value("data.n"), s.value("data.name"), method_of(s)) for s in study.settings}
+    """A row for each split of each table by each method. A method's name leaves out what most settings share."""
+    uses = Counter(option for setting in study.settings for option in options_of(setting))
+    labels = {}
+    for setting in study.settings:
+        unusual = [option for option in options_of(setting) if 2 * uses[option] <= len(study.settings)]
+        method = " ".join([setting.value("model"), *unusual])
+        labels[setting.name] = (setting.value("data.n"), setting.value("data.name"), method)
     names = pd.DataFrame.from_dict(labels, orient="index", columns=["n", "table", "method"])
     return study.metrics.join(names, on="setting")
 

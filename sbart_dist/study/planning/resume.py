@@ -115,7 +115,8 @@ class _Resumption:
             own["estimands" if about["is_estimand"] else "metrics"][name] = about["config"]
         stored = self._options | own | setting.config | {"replications": setting.replications}
         if setting.chains:
-            stored["mcmc"] = setting.config["mcmc"] | {"chains": setting.chains}
+            unset = {"max_iterations": None} if setting.budget else {}  # a stored config leaves nulls out
+            stored["mcmc"] = unset | setting.config["mcmc"] | {"chains": setting.chains}
         config, choices = OmegaConf.create(_literal(stored)), dict(setting.choices)
         for key, link in setting.links.items() if follow_links else ():
             OmegaConf.update(config, key, link)
@@ -147,6 +148,7 @@ def _refuse_unswept(setting: Setting, point: Point, keys: set[str]) -> None:
     changed = Setting("", point.config, point.choices, 0, 0)
     for key in sorted(key for key in keys if key.split(".")[0] in setting.config):
         if (old := setting.value(key)) != (new := changed.value(key)):
+            old, new = ("null" if value is None else value for value in (old, new))
             raise InputError(
                 f"the study has {key}={old}, but this command has {key}={new}. To add it beside the old "
                 f"value, sweep over both: {key}={old},{new}"

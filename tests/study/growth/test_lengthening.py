@@ -52,6 +52,14 @@ def test_a_lengthening_that_fails_loses_nothing_and_can_be_taken_back(run, tmp_p
     assert_same_results("out", "short")
 
 
+def test_resume_puts_a_larger_budget_beside_the_default_one(run, capsys):
+    assert run("mcmc=auto", "mcmc.warmup=auto", "mcmc.thin=auto", "mcmc.draws=1000", "replications=1") == 0
+    assert main(["resume", "out", "mcmc.max_iterations=20000"]) == 2
+    assert "sweep over both: mcmc.max_iterations=null,20000" in capsys.readouterr().err
+    assert main(["resume", "out", "mcmc.max_iterations=null,20000"]) == 0
+    assert [setting.value("mcmc.max_iterations") for setting in open_study("out").settings] == [None, 20000]
+
+
 def test_auto_gives_each_replication_the_length_that_it_needs(run, capsys):
     auto = ["mcmc=auto", "mcmc.warmup=auto", "mcmc.thin=auto", "mcmc.draws=1000", "mcmc.max_iterations=4000"]
     assert run(*auto, "model.memory=0.0,0.999", "replications=1") == 0

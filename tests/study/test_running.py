@@ -30,6 +30,18 @@ def run_table(shared_cluster, table, *overrides):
     return main(["run", *toy, *shared_cluster, *table, *overrides])
 
 
+def test_intervals_cover_as_stated_where_y_has_a_point_mass(shared_cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    y = rng.lognormal(size=600) * (rng.random(600) < 0.3)
+    pd.DataFrame({"x": rng.random(600), "y": y}).to_csv("costs.csv", index=False)
+    table = ["data=table", "data.path=costs.csv", "data.target=y", "data.folds=2"]
+    assert run_table(shared_cluster, table, "model=default", "model.n_trees=5") == 0
+    scores = open_study("out").metrics
+    assert scores.coverage_50.mean() == pytest.approx(0.5, abs=0.08)  # 4 standard errors
+    assert scores.coverage_90.mean() == pytest.approx(0.9, abs=0.05)
+
+
 def test_sbart_from_the_command_line_to_mlflow(run, database, capsys):
     assert run("-m", "model=default", "data.p=2,3", "model.n_trees=5", "tracking=mlflow") == 0
     printed = capsys.readouterr().out

@@ -92,6 +92,14 @@ class SampledFit(Fit):
         return self.thinned_to(enough_draws(len(self.chains) * self.chains[0].iterations))
 
     @cached_property
+    def pit(self) -> np.ndarray:
+        """A count or a point mass is placed at random within its jump, which a grid cannot resolve."""
+        if not self.posterior.has_jumps:
+            return super().pit
+        X, y = self._data.X_test, self._data.y_test
+        return _read_only(self.posterior.pit(X, y, np.random.default_rng(0).random(len(y))))
+
+    @cached_property
     def rejected(self) -> list[np.ndarray]:
         """Each chain's trace of rejected points, warm-up included, if the sampler has such points."""
         traces = (chain.statistic("rejected", chain.iterations) for chain in self.chains)

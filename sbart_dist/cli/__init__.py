@@ -11,33 +11,35 @@ from importlib import import_module
 from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
 
-_COMMANDS = {
-    "run": "run a study, or resume or extend one",
+# A command has the name of its module.
+_SUMMARIES = {
+    "studies.run": "run a study, or resume or extend one",
     "resume": "continue or extend a study or a fit, from its folder alone",
-    "status": "show what is done, running and failed in a study",
-    "stop": "stop a study's driver and its jobs",
+    "studies.status": "show what is done, running and failed in a study",
+    "studies.stop": "stop a study's driver and its jobs",
     "report": "write an HTML page about a study or a fit",
-    "table": "write a study's results as a table for a paper",
-    "drop": "remove settings from a study and from MLflow",
-    "prune": "delete a study's draws, or most of them",
-    "ui": "serve MLflow's pages on this machine",
-    "sync": "copy a study's results to MLflow",
-    "fit": "fit the model to a table",
-    "predict": "predict from a saved fit",
+    "studies.table": "write a study's results as a table for a paper",
+    "studies.drop": "remove settings from a study and from MLflow",
+    "studies.prune": "delete a study's draws, or most of them",
+    "studies.ui": "serve MLflow's pages on this machine",
+    "studies.sync": "copy a study's results to MLflow",
+    "fits.fit": "fit the model to a table",
+    "fits.predict": "predict from a saved fit",
 }
+_MODULES = {module.rpartition(".")[2]: module for module in _SUMMARIES}
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    if name not in _COMMANDS:
+    if name not in _MODULES:
         overview = _overview()
         overview.parse_args([name])  # exits with the help, the version or a usage error
         overview.error("give a command first")
 
-    command = import_module(f"{__name__}.{name}")
-    parser = argparse.ArgumentParser(prog=f"sbart-dist {name}", description=_COMMANDS[name])
+    command = import_module(f"{__name__}.{_MODULES[name]}")
+    parser = argparse.ArgumentParser(prog=f"sbart-dist {name}", description=_SUMMARIES[_MODULES[name]])
     command.add_arguments(parser)
     parser.set_defaults(command_line=[name, *rest])
     try:
@@ -58,6 +60,6 @@ def _overview() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"sbart-dist {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in _COMMANDS.items():
-        commands.add_parser(name, help=summary)
+    for name, module in _MODULES.items():
+        commands.add_parser(name, help=_SUMMARIES[module])
     return parser

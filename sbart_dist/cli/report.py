@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.report import write_report
-    from sbart_dist.report.study_page import edits_of
+    from sbart_dist.report.html.study_page import edits_of
     from sbart_dist.results.study import open_study
-    from sbart_dist.store.fit import is_fit
+    from sbart_dist.store.fits.saved import is_fit
     from sbart_dist.store.folder import open_folder
     from sbart_dist.store.manifest import MANIFEST
 

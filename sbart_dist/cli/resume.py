@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import os
 
-from sbart_dist.cli.running import add_running_options, carry_out
+from sbart_dist.cli.studies.run_options import add_running_options, carry_out
 from sbart_dist.errors import InputError
 
 
@@ -18,14 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sbart_dist.store.fit import is_resumable
+    from sbart_dist.store.fits.saved import is_resumable
     from sbart_dist.store.folder import open_folder
     from sbart_dist.store.manifest import Manifest
     from sbart_dist.study.planning.resume import resume_plan
     from sbart_dist.study.tracking.stored import stored_tracking
 
     if is_resumable(args.folder):
-        from sbart_dist.cli.fit import resume
+        from sbart_dist.cli.fits.fit import resume
 
         if args.dry_run or args.estimate or args.detach or args.on_change or args.config_dir:
             raise InputError(

@@ -9,12 +9,12 @@ from joblib import effective_n_jobs
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.posterior import Posterior, evenly_spaced
 from sbart_dist.model.sbart import SBART
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.store import schema
-from sbart_dist.store.fit import FitRecord
+from sbart_dist.store.fits.saved import FitRecord
 
 _MOST_CHAINS = 1000
 

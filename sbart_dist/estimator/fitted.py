@@ -12,7 +12,7 @@ from sbart_dist.estimator.array_likes import as_frame, has_names
 from sbart_dist.estimator.fit_plan import posterior_of, seed_from, thread_count, whole_number
 from sbart_dist.model.posterior import Posterior
 from sbart_dist.model.preprocessing.table_encoding import Encoding
-from sbart_dist.store.fit import FitRecord
+from sbart_dist.store.fits.saved import FitRecord
 
 
 class Fitted:

@@ -16,12 +16,12 @@ from sbart_dist.estimator.fit_plan import FitPlan
 from sbart_dist.estimator.progress import ChainProgress, FitProgress
 from sbart_dist.estimator.training import Training
 from sbart_dist.model.interface import Chain, Schedule
-from sbart_dist.model.ladder import Rung, Verdict
+from sbart_dist.model.lengths import Rung, Verdict
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.sbart import SBART
 from sbart_dist.model.summaries import density_diagnostics
 from sbart_dist.store import schema
-from sbart_dist.store.fit import FitRecord
+from sbart_dist.store.fits.saved import FitRecord
 
 Advance = Callable[..., Iterator[Stretch]]  # as `ChainThreads.advance`
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sbart_dist.estimator.chain_threads import Snapshot
 from sbart_dist.model.interface import Block, Schedule
-from sbart_dist.model.ladder import Rung
-from sbart_dist.store.fit import FitRecord
+from sbart_dist.model.lengths import Rung
+from sbart_dist.store.fits.saved import FitRecord
 
 Pieces = tuple[Mapping[str, np.ndarray], ...]
 

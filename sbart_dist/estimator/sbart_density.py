@@ -20,10 +20,10 @@ from sbart_dist.estimator.progress import FitProgress
 from sbart_dist.estimator.training import Training
 from sbart_dist.model.diagnostics import advice_after
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.settings import Settings
-from sbart_dist.store.fit import FitRecord, read_fit, write_fit
+from sbart_dist.store.fits.saved import FitRecord, read_fit, write_fit
 
 _MODEL = Settings()
 _RUN = Lengths()

@@ -12,7 +12,7 @@ from sbart_dist.model.outcomes.composition import check_supported, models_interv
 from sbart_dist.model.preprocessing.column_encoding import Categorical, Numeric
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.settings import Settings
-from sbart_dist.store.fit import FitRecord
+from sbart_dist.store.fits.saved import FitRecord
 
 _ROWS_AT_ONCE = 5000
 _ON_CODES = (

@@ -1,14 +1,14 @@
 """Plots of a study or a fit, as matplotlib figures, and one HTML page of them all. See docs/report.md."""
 
-from sbart_dist.report.chains import plot_rejected, plot_traces
 from sbart_dist.report.comparisons import paired_differences, plot_differences
-from sbart_dist.report.densities import plot_densities, plot_quantiles
-from sbart_dist.report.metrics import plot_metric
-from sbart_dist.report.page import write_report
-from sbart_dist.report.summaries import plot_calibration, plot_importance
-from sbart_dist.report.survival import plot_survival
+from sbart_dist.report.html.page import write_report
+from sbart_dist.report.plots.densities import plot_densities, plot_quantiles
+from sbart_dist.report.plots.diagnostics import plot_calibration, plot_importance
+from sbart_dist.report.plots.metrics import plot_metric
+from sbart_dist.report.plots.survival import plot_survival
+from sbart_dist.report.plots.traces import plot_rejected, plot_traces
+from sbart_dist.report.plots.zip_plot import plot_zip
 from sbart_dist.report.tables import format_table
-from sbart_dist.report.zip_plot import plot_zip
 
 __all__ = [
     "format_table",

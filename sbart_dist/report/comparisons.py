@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from sbart_dist.errors import InputError
 from sbart_dist.report.labels import data_keys, label_of, method_keys, metric_named, short_label
-from sbart_dist.report.style import COLOURS, NothingToPlotError, label_rows, panels
+from sbart_dist.report.plots.style import COLOURS, NothingToPlotError, label_rows, panels
 
 if TYPE_CHECKING:
     from sbart_dist.results.study import SettingResults, Study

@@ -11,7 +11,7 @@ from sbart_dist.data.sources import Dataset
 from sbart_dist.errors import InputError
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.posterior import Posterior, evenly_spaced
-from sbart_dist.report.style import NothingToPlotError
+from sbart_dist.report.plots.style import NothingToPlotError
 from sbart_dist.results.study import SettingResults
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ import xarray as xr
 from sbart_dist.errors import InputError
 from sbart_dist.results.setting import SettingResults, draws_are_gone
 from sbart_dist.store import schema
-from sbart_dist.store.arrays import shared_array
-from sbart_dist.store.layout import Layout
-from sbart_dist.store.lazy import VariableReader, block_sizes, lazy_array
-from sbart_dist.store.shards import ShardedArray
+from sbart_dist.store.zarr_arrays.hierarchy import shared_array
+from sbart_dist.store.zarr_arrays.layout import Layout
+from sbart_dist.store.zarr_arrays.lazy import VariableReader, block_sizes, lazy_array
+from sbart_dist.store.zarr_arrays.shards import ShardedArray
 
 if TYPE_CHECKING:
     from sbart_dist.results.study import Study

@@ -32,7 +32,7 @@ class Climb(NamedTuple):
             return cls(0, "fixed", setting.chains, setting.draws)
         record = folder.read_json(record_name(CLIMBS, Unit(setting.name, replication)))
         if record is None or record["chains"] != setting.chains:  # more chains may stop at another rung
-            from sbart_dist.model.ladder import Lengths
+            from sbart_dist.model.lengths import Lengths
 
             return cls(0, None, setting.chains, Lengths().draws)
         return cls(**record | ({"draws": setting.draws} if record["verdict"] else {}))

@@ -87,7 +87,7 @@ class SettingResults:
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:
         """Its lazy datasets, by ArviZ's names. All of an unfinished chain is NaN."""
-        from sbart_dist.store.lazy import open_groups
+        from sbart_dist.store.zarr_arrays.lazy import open_groups
 
         self._check_kept()
         return open_groups(self._folder, self._setting, self._finished)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.schema import check_version, version_attributes
+from sbart_dist.store.zarr_arrays.layout import Layout
 
 MANIFEST = "study.json"
 HISTORY = "history.json"

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from sbart_dist.store import schema
-from sbart_dist.store.arrays import shared_array
 from sbart_dist.store.chains.files import ChainFiles, Extent, chain_files, write_pack
 from sbart_dist.store.checkpoint import decode_state
 from sbart_dist.store.folder import Folder, encode_json, parse_json
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.zarr_arrays.hierarchy import shared_array
+from sbart_dist.store.zarr_arrays.layout import Layout
 
 CHAINS = "chains"
 SCORES = "scores"

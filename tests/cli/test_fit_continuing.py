@@ -10,7 +10,7 @@ import xarray as xr
 
 from sbart_dist import SBARTDensity
 from sbart_dist.cli import main
-from sbart_dist.cli.fit import resume
+from sbart_dist.cli.fits.fit import resume
 from sbart_dist.errors import InputError
 from sbart_dist.estimator import fitting
 from sbart_dist.estimator.progress import ChainProgress

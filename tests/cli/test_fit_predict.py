@@ -57,7 +57,7 @@ def test_a_new_process_predicts_what_the_estimator_does(home, expected):
 
 
 def test_a_file_saved_another_way_gives_the_same_predictions(home, expected, tmp_path, monkeypatch):
-    monkeypatch.setattr("sbart_dist.cli.predict._ROWS_PER_CHUNK", 32)
+    monkeypatch.setattr("sbart_dist.cli.fits.predict._ROWS_PER_CHUNK", 32)
     other = HOUSES.drop(columns="price").iloc[:, ::-1].rename(columns=str.upper)
     (tmp_path / "neu.csv").write_text(
         "Häuser\n\n" + other.to_csv(sep=";", decimal=",", index=False), "cp1252"

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sbart_dist import SBARTDensity
 from sbart_dist.estimator.progress import ChainProgress
-from sbart_dist.model import ladder
+from sbart_dist.model import lengths as ladder
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -7,7 +7,7 @@ import yaml
 
 from sbart_dist import InputError
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 
 
 def test_each_rung_is_old_draws_and_those_that_its_chain_goes_on_to_keep():

@@ -9,7 +9,7 @@ from scipy import stats
 
 from sbart_dist import InputError, SBARTDensity
 from sbart_dist.report import plot_densities
-from sbart_dist.report.survival import plot_survival
+from sbart_dist.report.plots.survival import plot_survival
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

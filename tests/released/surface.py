@@ -44,7 +44,8 @@ def parameters(function):
 def flags(command):
     """Each argument's spellings, followed by = if it takes a value and ! if it is required."""
     parser = argparse.ArgumentParser(add_help=False)
-    import_module(f"sbart_dist.cli.{command}").add_arguments(parser)
+    module = getattr(import_module("sbart_dist.cli"), "_MODULES", {}).get(command, command)
+    import_module(f"sbart_dist.cli.{module}").add_arguments(parser)
     return [
         (spelling or action.dest.upper())
         + "=" * (action.nargs != 0)

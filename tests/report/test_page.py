@@ -10,7 +10,7 @@ import pytest
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
-from sbart_dist.report.sections import with_error
+from sbart_dist.report.html.sections import with_error
 from sbart_dist.study.tracking import attachments
 
 

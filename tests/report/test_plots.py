@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from sbart_dist import InputError, report
-from sbart_dist.report.densities import typical_rows
-from sbart_dist.report.style import panels, plain
+from sbart_dist.report.plots.densities import typical_rows
+from sbart_dist.report.plots.style import panels, plain
 
 PAPER = {"model": "paper", "data.n": 120}
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sbart_dist import InputError, SBARTDensity
 from sbart_dist.model.sbart.settings import Prior
-from sbart_dist.store.fit import is_fit
+from sbart_dist.store.fits.saved import is_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

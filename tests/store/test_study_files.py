@@ -11,10 +11,10 @@ from sbart_dist import InputError
 from sbart_dist.store.checkpoint import Checkpoint
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import open_folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.lock import LEASE, DriverLock
 from sbart_dist.store.manifest import Unit
-from sbart_dist.store.shards import ShardedArray
+from sbart_dist.store.zarr_arrays.layout import Layout
+from sbart_dist.store.zarr_arrays.shards import ShardedArray
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)

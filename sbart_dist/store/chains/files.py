@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sbart_dist.store import schema
-from sbart_dist.store.arrays import shared_array, stored_type
 from sbart_dist.store.chains.packs import Pack, packing
 from sbart_dist.store.folder import Create, Folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
-from sbart_dist.store.shards import ShardedArray
+from sbart_dist.store.zarr_arrays.hierarchy import shared_array, stored_type
+from sbart_dist.store.zarr_arrays.layout import Layout
+from sbart_dist.store.zarr_arrays.shards import ShardedArray
 
 PACKS = "packs"
 STATES = "states"

@@ -13,13 +13,13 @@ from typing import IO
 
 import numpy as np
 
-from sbart_dist.store.arrays import ROOT, shared_array
 from sbart_dist.store.chains.files import PACKS, STATE, STATES, Extent, opened_pack, pack_name, write_pack
 from sbart_dist.store.chains.packs import Pack, packing
 from sbart_dist.store.folder import Create, Folder
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import CHAINS, DamagedChainError, StoredChain, record_name, recorded
-from sbart_dist.store.shards import ShardedArray
+from sbart_dist.store.zarr_arrays.hierarchy import ROOT, shared_array
+from sbart_dist.store.zarr_arrays.shards import ShardedArray
 
 CHAINS_PER_BLOCK = 32
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.workers import Job, UnfitWorkerError, prepare
 from sbart_dist.targets.datasets import dataset_of
 from sbart_dist.targets.methods import build_method, model_of

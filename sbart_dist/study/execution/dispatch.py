@@ -11,16 +11,16 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from sbart_dist.errors import InputError
-from sbart_dist.store.arrays import write_metadata
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.folder import Folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Manifest, Setting, Unit
 from sbart_dist.store.records import FAILURES, record_name
+from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
+from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.clusters.job_pool import pool_of
 from sbart_dist.study.execution import tasks
 from sbart_dist.study.execution.attempts import Failure, Interrupted, Outcome, Task
-from sbart_dist.study.execution.flights import Flights, Landing, Step
+from sbart_dist.study.execution.pending_tasks import Flights, Landing, Step
 from sbart_dist.study.execution.triage import Triage
 from sbart_dist.study.execution.workers import Job
 

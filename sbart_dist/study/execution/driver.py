@@ -17,8 +17,8 @@ from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.lock import DriverLock
 from sbart_dist.store.manifest import MANIFEST, Setting, Unit
-from sbart_dist.store.pages import remove_stale_report
 from sbart_dist.store.records import FAILURES, record_name, recorded
+from sbart_dist.store.report_page import remove_stale_report
 from sbart_dist.study.clusters.clients import open_client
 from sbart_dist.study.execution.dispatch import Dispatcher, StudyStoppedError
 from sbart_dist.study.execution.progress import ProgressDisplay

@@ -8,18 +8,18 @@ from dataclasses import asdict
 import numpy as np
 
 from sbart_dist.model.interface import Block, Chain, Schedule
-from sbart_dist.model.ladder import Lengths, Rung
+from sbart_dist.model.lengths import Lengths, Rung
 from sbart_dist.results.remaining import Climb
 from sbart_dist.store import schema
 from sbart_dist.store.checkpoint import Checkpoint, encode_state
 from sbart_dist.store.folder import Folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import CHAINS, DamagedChainError, StoredChain, publish, record_name
+from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Interrupted, Outcome
 from sbart_dist.study.execution.workers import Job, compile_once, is_abandoned, report_progress
-from sbart_dist.study.scoring.circumstances import counting_warnings, this_machine
 from sbart_dist.study.scoring.replication import censoring
+from sbart_dist.study.scoring.task_metadata import counting_warnings, this_machine
 from sbart_dist.targets.datasets import dataset_of
 from sbart_dist.targets.digests import seed_of
 from sbart_dist.targets.fingerprints import samplers_fingerprint

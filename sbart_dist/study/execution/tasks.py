@@ -6,13 +6,12 @@ import numpy as np
 
 from sbart_dist.data.sources import Dataset
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.summaries import density_diagnostics
 from sbart_dist.results.remaining import Climb
 from sbart_dist.store import schema
 from sbart_dist.store.chains.gathering import forget_damaged, gather, thin
 from sbart_dist.store.folder import Folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import (
     CLIMBS,
@@ -24,13 +23,14 @@ from sbart_dist.store.records import (
     publish,
     record_name,
 )
+from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Outcome
 from sbart_dist.study.execution.sampling import ladder_of, layout_of, sample_chain, start_chain
 from sbart_dist.study.execution.workers import Job, compile_once, report_progress
 from sbart_dist.study.scoring import replication as scoring
 from sbart_dist.study.scoring import stored
-from sbart_dist.study.scoring.circumstances import counting_warnings, this_machine
 from sbart_dist.study.scoring.fits import Fit, SampledFit
+from sbart_dist.study.scoring.task_metadata import counting_warnings, this_machine
 from sbart_dist.targets.datasets import dataset_of, source_of
 from sbart_dist.targets.methods import estimator_of, sampler_of
 from sbart_dist.targets.reloading import use_code

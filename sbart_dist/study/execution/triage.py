@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from sbart_dist.study.clusters.job_pool import JobPool
 from sbart_dist.study.execution.attempts import Failure
-from sbart_dist.study.execution.flights import Step, Workers
+from sbart_dist.study.execution.pending_tasks import Step, Workers
 
 _MOST_TRIES = 3
 _MOST_STRIKES = 2  # tasks that a worker failed and another did

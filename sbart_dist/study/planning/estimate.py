@@ -11,7 +11,7 @@ from numcodecs import Zstd
 
 from sbart_dist.data.sources import Dataset, Source
 from sbart_dist.model.interface import Sampler, Schedule
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.posterior import Posterior
 from sbart_dist.store.chains.gathering import CHAINS_PER_BLOCK
 from sbart_dist.store.checkpoint import encode_state

@@ -7,15 +7,15 @@ import uuid
 from dataclasses import dataclass, field, replace
 
 from sbart_dist.errors import InputError
-from sbart_dist.store.arrays import write_metadata
 from sbart_dist.store.chains.gathering import block_for, scatter
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import SCRATCH, Folder
-from sbart_dist.store.layout import Layout
 from sbart_dist.store.lock import DRIVER_FILES
 from sbart_dist.store.manifest import MANIFEST, Manifest, Setting
 from sbart_dist.store.records import CHAINS, FAILURES, SCORES, recorded
+from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
+from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.planning.growth.conflicts import refuse_conflicts
 from sbart_dist.study.planning.growth.edits import settle_edits, settle_metrics
 from sbart_dist.study.planning.growth.lengths import match_lengths

@@ -6,7 +6,7 @@ from typing import Any
 from sbart_dist.data.sources import Dataset, Source
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Sampler
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 from sbart_dist.results.columns import check_columns
 from sbart_dist.store.manifest import Setting
 from sbart_dist.study.planning.options import MOST_CHAINS, Options

@@ -90,7 +90,7 @@ class Estimand:
         if self._simulation is not None:
             middle = pd.DataFrame(_MIDDLE, [0], data.X.columns)
         else:
-            from sbart_dist.report.densities import typical_rows
+            from sbart_dist.report.plots.densities import typical_rows
 
             middle = typical_rows(data.X, 1)
         for _, term in self._terms:

@@ -20,10 +20,10 @@ from sbart_dist.store.records import (
     stored_density,
     without_stale_metrics,
 )
-from sbart_dist.study.scoring.circumstances import counting_warnings
 from sbart_dist.study.scoring.fits import EstimatedFit, Fit, SampledFit
 from sbart_dist.study.scoring.own import build_metric, columns_of
 from sbart_dist.study.scoring.replication import fit_estimator
+from sbart_dist.study.scoring.task_metadata import counting_warnings
 from sbart_dist.targets.methods import estimator_of, sampler_of
 from sbart_dist.targets.reloading import use_code
 

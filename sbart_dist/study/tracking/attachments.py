@@ -77,7 +77,7 @@ def _setting_plots(setting: SettingResults) -> Plots:
 
 
 def _save(plots: Plots, folder: Path) -> None:
-    from sbart_dist.report.style import NothingToPlotError
+    from sbart_dist.report.plots.style import NothingToPlotError
 
     problems = []
     for name, plot in plots.items():

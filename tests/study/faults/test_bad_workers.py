@@ -18,7 +18,7 @@ from sbart_dist.store.manifest import Unit
 from sbart_dist.study.clusters import same_code
 from sbart_dist.study.execution import attempts
 from sbart_dist.study.execution.attempts import Failure
-from sbart_dist.study.execution.flights import Step
+from sbart_dist.study.execution.pending_tasks import Step
 from sbart_dist.study.execution.triage import Triage
 
 PICKY = """

@@ -9,7 +9,7 @@ from study_helpers import as_run_directly, assert_same_results, chain_files
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 from sbart_dist.targets.methods import sampler_of
 
 

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 
 from sbart_dist.errors import InputError
-from sbart_dist.store.arrays import write_metadata
 from sbart_dist.store.chains.files import packed
 from sbart_dist.store.chains.gathering import block_for, gather, remove_draws, remove_shards, scatter, thin
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting
-from sbart_dist.store.pages import remove_stale_report
 from sbart_dist.store.records import (
     CHAINS,
     CLIMBS,
@@ -19,6 +17,8 @@ from sbart_dist.store.records import (
     lacking_metrics,
     read_records,
 )
+from sbart_dist.store.report_page import remove_stale_report
+from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
 from sbart_dist.study.planning.overrides import values_of
 
 

@@ -5,15 +5,14 @@ import threading
 from contextlib import nullcontext
 from typing import Any
 
-from sbart_dist.cli.fit_config import Cluster
+from sbart_dist.cli.fits.overrides import Cluster
 from sbart_dist.errors import InputError
 from sbart_dist.estimator.fit_plan import FitPlan
 from sbart_dist.estimator.fitting import Fitting, why_chains_start_again
 from sbart_dist.estimator.progress import FitProgress
 from sbart_dist.estimator.training import Training
-from sbart_dist.store import fit as store
-from sbart_dist.store.fit import FitRecord
-from sbart_dist.store.interrupted_fit import discard_interrupted, read_interrupted, write_interrupted
+from sbart_dist.store.fits.interrupted import discard_interrupted, read_interrupted, write_interrupted
+from sbart_dist.store.fits.saved import FitRecord, is_fit, read_fit, write_fit
 from sbart_dist.study.execution.signals import interruptible
 
 
@@ -29,7 +28,7 @@ def fit_into(
     def save(record: FitRecord) -> None:
         record.missing = origin["missing"]
         record.run |= {name: origin[name] for name in ("source", "table")}
-        store.write_fit(folder, record)
+        write_fit(folder, record)
 
     try:
         with interruptible() if threading.current_thread() is threading.main_thread() else nullcontext():
@@ -60,7 +59,7 @@ def _take_up(fitting: Fitting, folder: str) -> bool:
     """Continue the folder's chains if they fit. Returns whether it has no finished fit to lose."""
     interrupted = read_interrupted(folder)
     try:
-        record = store.read_fit(folder) if store.is_fit(folder) else None
+        record = read_fit(folder) if is_fit(folder) else None
     except InputError:  # a damaged fit is replaced like any other
         record = None
     candidates = [FitProgress.from_arrays(interrupted[0]["progress"], interrupted[1])] if interrupted else []

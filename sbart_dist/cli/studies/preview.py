@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sbart_dist.cli import display
+from sbart_dist.cli.studies import display
 from sbart_dist.results.remaining import remaining
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.manifest import Setting, Unit

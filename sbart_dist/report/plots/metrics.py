@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sbart_dist.errors import InputError
 from sbart_dist.report.labels import data_keys, grouped, method_keys, metric_named, short_label
-from sbart_dist.report.style import (
+from sbart_dist.report.plots.style import (
     COLOURS,
     DATA,
     ESTIMATE,

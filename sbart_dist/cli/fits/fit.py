@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sbart_dist.cli.table_options import add_table_options, print_columns, read_options, tolerate_any_text
+from sbart_dist.cli.fits.read_options import add_table_options, print_columns, read_options, tolerate_any_text
 from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sbart_dist.cli.fit_config import fit_config
-    from sbart_dist.store.fit import check_destination
+    from sbart_dist.cli.fits.overrides import fit_config
+    from sbart_dist.store.fits.saved import check_destination
 
     tolerate_any_text()
     parameters, cluster = fit_config(args.overrides)
@@ -69,10 +69,10 @@ def run(args: argparse.Namespace) -> int:
 
 def resume(folder: str, overrides: Sequence[str], jobs: int = -1) -> int:
     """Finish or lengthen the fit in the folder. Its file is read again only if the fit lacks some of the rows."""
-    from sbart_dist.cli.fit_config import changed_lengths
+    from sbart_dist.cli.fits.overrides import changed_lengths
     from sbart_dist.estimator.training import Training
-    from sbart_dist.store.fit import is_fit, read_fit
-    from sbart_dist.store.interrupted_fit import read_interrupted
+    from sbart_dist.store.fits.interrupted import read_interrupted
+    from sbart_dist.store.fits.saved import is_fit, read_fit
 
     tolerate_any_text()
     interrupted = read_interrupted(folder)
@@ -138,9 +138,9 @@ def _read(args: argparse.Namespace, plan: "FitPlan") -> "Training":
 
 
 def _fit(plan: "FitPlan", training: "Training", folder: str, origin: dict[str, Any], cluster: Any) -> int:
-    from sbart_dist.cli.fit_folder import fit_into
+    from sbart_dist.cli.fits.output_folder import fit_into
     from sbart_dist.estimator.sbart_density import SBARTDensity
-    from sbart_dist.store.fit import is_fit
+    from sbart_dist.store.fits.saved import is_fit
 
     replaced = is_fit(folder)
     record = fit_into(folder, plan, training, origin, cluster)

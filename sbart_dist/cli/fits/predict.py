@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
-from sbart_dist.cli.table_options import add_table_options, print_columns, read_options
+from sbart_dist.cli.fits.read_options import add_table_options, print_columns, read_options
 from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sbart_dist.cli.fit_config import prediction_cluster
+    from sbart_dist.cli.fits.overrides import prediction_cluster
     from sbart_dist.data.tables import open_parts, write_csv
     from sbart_dist.estimator.sbart_density import SBARTDensity
     from sbart_dist.model.preprocessing.table_encoding import Encoding

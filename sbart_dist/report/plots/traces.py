@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.fits import Subject, fit_of
-from sbart_dist.report.style import COLOURS, ESTIMATE, NothingToPlotError, panels, plain
+from sbart_dist.report.plots.style import COLOURS, ESTIMATE, NothingToPlotError, panels, plain
 
 _MOST_TRACES, _MOST_POINTS = 6, 400
 

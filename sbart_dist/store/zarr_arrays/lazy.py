@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from sbart_dist.store import schema
-from sbart_dist.store.arrays import leading_coordinates, shared_array
 from sbart_dist.store.chains.files import chain_files
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import DamagedChainError, StoredChain
-from sbart_dist.store.shards import ShardedArray
+from sbart_dist.store.zarr_arrays.hierarchy import leading_coordinates, shared_array
+from sbart_dist.store.zarr_arrays.shards import ShardedArray
 
 _BLOCK_BYTES = 32 * 2**20
 _FILES_PER_BLOCK = 256

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from sbart_dist.model.outcomes.posterior import ObservedPosterior
 from sbart_dist.model.posterior import Posterior
-from sbart_dist.report.style import COLOURS
+from sbart_dist.report.plots.style import COLOURS
 
 _MASS, _SEEN = COLOURS[2], "#666666"
 

@@ -11,7 +11,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.fits import Fit, Subject, fit_of
-from sbart_dist.report.style import COLOURS, NothingToPlotError, add_legend, panels, plain
+from sbart_dist.report.plots.style import COLOURS, NothingToPlotError, add_legend, panels, plain
 
 _GROUPS = ("shortest third", "middle third", "longest third")
 _MOST_ROWS, _AVERAGED_ROWS, _TIMES = 2000, 30, 80

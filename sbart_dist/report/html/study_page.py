@@ -9,10 +9,10 @@ import numpy as np
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.comparisons import paired_differences, plot_differences
 from sbart_dist.report.fits import ReplicationFit
+from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
 from sbart_dist.report.labels import MEASURES, METRICS, data_keys, main_metric, metric_named
-from sbart_dist.report.metrics import plot_metric, swept_numbers
-from sbart_dist.report.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
-from sbart_dist.report.zip_plot import plot_zip
+from sbart_dist.report.plots.metrics import plot_metric, swept_numbers
+from sbart_dist.report.plots.zip_plot import plot_zip
 from sbart_dist.results.columns import AUTO_METRICS, own_metrics
 from sbart_dist.results.study import SettingResults, Study
 

@@ -16,9 +16,9 @@ import xarray as xr
 
 from sbart_dist.errors import InputError
 from sbart_dist.store import schema
+from sbart_dist.store.fits.interrupted import INTERRUPTED, SCRATCH, pack_arrays, unpack_arrays
 from sbart_dist.store.folder import open_folder
-from sbart_dist.store.interrupted_fit import INTERRUPTED, SCRATCH, pack_arrays, unpack_arrays
-from sbart_dist.store.pages import remove_stale_report
+from sbart_dist.store.report_page import remove_stale_report
 
 STORE = "fit.zarr"
 TRAINING = "observed_data"

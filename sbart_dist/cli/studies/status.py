@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
     """Whether all is done, and how soon to look again, if anything may still change."""
-    from sbart_dist.cli import display
+    from sbart_dist.cli.studies import display
     from sbart_dist.results.status import read_status
     from sbart_dist.store.lock import live_driver
     from sbart_dist.store.manifest import MANIFEST

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.ladder import Lengths
+from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.sbart.settings import Settings
 
 _SAMPLER = "sbart_dist.model.sbart.SBART"

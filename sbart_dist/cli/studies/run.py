@@ -2,7 +2,7 @@
 
 import argparse
 
-from sbart_dist.cli.running import add_running_options, carry_out
+from sbart_dist.cli.studies.run_options import add_running_options, carry_out
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from sbart_dist.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from sbart_dist.cli.deleting import add_deleting_options
+    from sbart_dist.cli.studies.deletion import add_deleting_options
 
     parser.epilog = "Example: sbart-dist prune DIR keep=thinned keep_every=20 model=paper"
     parser.add_argument("folder", metavar="DIR", help="the study's output")
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sbart_dist.cli.deleting import goes_ahead, locked_study
+    from sbart_dist.cli.studies.deletion import goes_ahead, locked_study
     from sbart_dist.study.planning.growth.removal import check_pruning, describe_keeping, matching, prune
     from sbart_dist.study.planning.options import Keeping
     from sbart_dist.study.planning.overrides import values_of

@@ -5,7 +5,14 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from sbart_dist.report.fits import Subject, effects_of, fit_of
-from sbart_dist.report.style import COLOURS, ESTIMATE, NothingToPlotError, add_legend, label_rows, panels
+from sbart_dist.report.plots.style import (
+    COLOURS,
+    ESTIMATE,
+    NothingToPlotError,
+    add_legend,
+    label_rows,
+    panels,
+)
 
 _BINS = 10
 _MOST_PREDICTORS = 12

@@ -10,7 +10,7 @@ from numcodecs import VLenUTF8
 from sbart_dist.store import schema
 from sbart_dist.store.folder import Folder, encode_json
 from sbart_dist.store.manifest import Manifest, Setting
-from sbart_dist.store.shards import ShardedArray, array_metadata
+from sbart_dist.store.zarr_arrays.shards import ShardedArray, array_metadata
 
 ROOT = "draws.zarr"
 

@@ -13,8 +13,8 @@ from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
 from sbart_dist.model.diagnostics import advice_after
 from sbart_dist.report.fits import EstimatorFit
-from sbart_dist.report.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
-from sbart_dist.report.study_page import study_page
+from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
+from sbart_dist.report.html.study_page import study_page
 from sbart_dist.results.study import Study
 
 if TYPE_CHECKING:

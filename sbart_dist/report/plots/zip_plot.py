@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from sbart_dist.errors import InputError
 from sbart_dist.report.labels import short_label
-from sbart_dist.report.style import ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
+from sbart_dist.report.plots.style import ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
 from sbart_dist.results.estimands import estimates_of, performance
 
 if TYPE_CHECKING:

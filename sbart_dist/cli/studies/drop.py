@@ -6,7 +6,7 @@ from sbart_dist.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from sbart_dist.cli.deleting import add_deleting_options
+    from sbart_dist.cli.studies.deletion import add_deleting_options
 
     parser.epilog = "Example: sbart-dist drop DIR model=ngboost data.p=5,20"
     parser.add_argument("folder", metavar="DIR", help="the study's output")
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sbart_dist.cli.deleting import goes_ahead, locked_study
+    from sbart_dist.cli.studies.deletion import goes_ahead, locked_study
     from sbart_dist.results.study import Study
     from sbart_dist.store.credentials import redact
     from sbart_dist.store.records import CHAINS, SCORES, recorded

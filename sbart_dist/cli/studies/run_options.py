@@ -28,17 +28,17 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
 
 
 def carry_out(plan: "StudyPlan", args: argparse.Namespace, command_line: list[str] | None = None) -> int:
-    from sbart_dist.cli import display
+    from sbart_dist.cli.studies import display
 
     command_line = command_line or getattr(args, "command_line", [])
     plan = replace(plan, on_change=getattr(args, "on_change", None) or "refuse", command=command_line)
     if args.dry_run or getattr(args, "estimate", False):
-        from sbart_dist.cli.preview import preview
+        from sbart_dist.cli.studies.preview import preview
 
         return preview(plan, with_config=args.dry_run, with_estimate=getattr(args, "estimate", False))
     if getattr(args, "detach", False):
-        from sbart_dist.cli.detach import detach
-        from sbart_dist.cli.preview import look_ahead
+        from sbart_dist.cli.studies.detach import detach
+        from sbart_dist.cli.studies.preview import look_ahead
 
         look_ahead(plan)  # a refusal belongs on this terminal, and not in the driver's log
         return detach(plan, command_line)

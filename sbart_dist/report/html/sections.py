@@ -11,12 +11,12 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from sbart_dist.errors import InputError
-from sbart_dist.report.chains import plot_rejected, plot_traces
-from sbart_dist.report.densities import plot_densities, plot_quantiles
 from sbart_dist.report.fits import Fit
-from sbart_dist.report.style import NothingToPlotError
-from sbart_dist.report.summaries import plot_calibration, plot_importance
-from sbart_dist.report.survival import plot_survival
+from sbart_dist.report.plots.densities import plot_densities, plot_quantiles
+from sbart_dist.report.plots.diagnostics import plot_calibration, plot_importance
+from sbart_dist.report.plots.style import NothingToPlotError
+from sbart_dist.report.plots.survival import plot_survival
+from sbart_dist.report.plots.traces import plot_rejected, plot_traces
 from sbart_dist.store.records import DamagedChainError
 
 

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from sbart_dist.errors import InputError
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.fits import Fit, ReplicationFit, Subject, effects_of, fit_of
-from sbart_dist.report.masses import Masses, bin_edges, density_and_masses, draw_masses
-from sbart_dist.report.style import DATA, ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
+from sbart_dist.report.plots.point_masses import Masses, bin_edges, density_and_masses, draw_masses
+from sbart_dist.report.plots.style import DATA, ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
 
 _PANELS, _MOST_PANELS = 6, 24
 _LEAST_GROUP = 50  # rows, for a histogram that has a shape

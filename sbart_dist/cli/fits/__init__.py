@@ -1,0 +1,1 @@
+"""The commands that fit one table and use the saved fit."""

@@ -1,0 +1,1 @@
+"""What the folder of one fit holds."""

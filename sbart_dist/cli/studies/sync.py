@@ -41,21 +41,21 @@ def run(args: argparse.Namespace) -> int:
         )
     uri = tracking_uri(given)
     with ExitStack() as stack:
-        _hold(folder, stack)
+        _lock(folder, stack)
         study = Study(folder)
         try:
             left_out = _send(study, uri, args.experiment or manifest.tracking["experiment"])
         except Exception as error:
-            _say(f"MLflow at {redact(uri)} failed: {describe_error(error)}")
+            _warn(f"MLflow at {redact(uri)} failed: {describe_error(error)}")
             return 1
     print(f"MLflow at {redact(uri)} holds all {len(study.metrics):,} finished replications of {study.name}.")
     if left_out:
-        _say(f"{left_out}. The next sync tries those again.")
+        _warn(f"{left_out}. The next sync tries those again.")
     return 0
 
 
-def _hold(folder: "Folder", stack: ExitStack) -> None:
-    """Beside a running driver, each would create the same runs."""
+def _lock(folder: "Folder", stack: ExitStack) -> None:
+    """Without the lock, this command and a running driver would both create the same runs."""
     from sbart_dist.store.lock import DriverLock, live_driver
 
     try:
@@ -65,21 +65,21 @@ def _hold(folder: "Folder", stack: ExitStack) -> None:
             raise InputError(f"cannot lock {folder.location}: {error}") from None
         if live_driver(folder) is not None:
             raise InputError(f"a driver is at work on {folder.location}; wait for it") from None
-        _say(
+        _warn(
             f"{folder.location} is read-only, so it is read without a lock. Run no other sync of it meanwhile."
         )
 
 
 def _send(study: "Study", uri: str, experiment: str) -> str | None:
-    """A busy server may have carried a request out, so each try starts from what it then holds."""
+    """A request that failed on a busy server may have taken effect, so each try reads MLflow again."""
     from sbart_dist.study.tracking.mlflow_runs import StudyRuns
-    from sbart_dist.study.tracking.rate_limits import server_answer
+    from sbart_dist.study.tracking.rate_limits import http_status
 
     for tries in range(_MOST_TRIES - 1):
         try:
             return StudyRuns(study, uri, experiment, lambda: None, _wait).finish()
         except Exception as error:
-            status, seconds = server_answer(error)
+            status, seconds = http_status(error)
             if status not in _BUSY or (seconds or 0) > 600:
                 raise
         _wait(2**tries if seconds is None else seconds)
@@ -88,9 +88,9 @@ def _send(study: "Study", uri: str, experiment: str) -> str | None:
 
 def _wait(seconds: float) -> None:
     if seconds >= 5:
-        _say(f"the server is busy; waiting {seconds:.0f} s")
+        _warn(f"the server is busy; waiting {seconds:.0f} s")
     time.sleep(seconds)
 
 
-def _say(message: str) -> None:
+def _warn(message: str) -> None:
     print(f"sbart-dist sync: {message}", file=sys.stderr)

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.store.credentials import redact
     from sbart_dist.study.tracking.mlflow_client import sqlite_file, tracking_uri
-    from sbart_dist.study.tracking.sqlite_store import follow_move
+    from sbart_dist.study.tracking.sqlite_store import relocate_artifacts
 
     uri = tracking_uri(args.uri)
     if uri.startswith(("http://", "https://")):
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"there is no {file}: run a study in this folder first, or give --uri")
     if file is not None:
         with suppress(sqlite3.Error):  # a database that is read-only can still be looked at
-            follow_move(file)
+            relocate_artifacts(file)
     try:
         socket.create_server((_LOOPBACK, args.port)).close()
     except (OSError, OverflowError) as error:

@@ -34,15 +34,15 @@ def composing(config_dir: str | None, config_name: str, defaults: Defaults | Non
     """Within it, Hydra's errors become an `InputError`."""
     if config_dir is not None and not Path(config_dir).is_dir():
         raise InputError(f"the config folder {config_dir} does not exist")
-    own = None if config_dir is None else Path(config_dir).resolve()
+    user_folder = None if config_dir is None else Path(config_dir).resolve()
     try:
         with ExitStack() as stack:
             folders = [packaged_configs()]
             if defaults is not None and defaults.files != Defaults.packaged(folders[0]).files:
                 folders.insert(0, Path(stack.enter_context(tempfile.TemporaryDirectory())))
-                _write_out(defaults, folders[0])
-            stack.enter_context(initialize_config_dir(str(own or folders[0]), version_base="1.3"))
-            yield Composer(own, folders, config_name.removesuffix(".yaml"))
+                _write_defaults(defaults, folders[0])
+            stack.enter_context(initialize_config_dir(str(user_folder or folders[0]), version_base="1.3"))
+            yield Composer(user_folder, folders, config_name.removesuffix(".yaml"))
     except MissingConfigException as error:
         options = f". Choose from: {', '.join(error.options)}" if error.options else ""
         raise InputError(f"there is no config {error.missing_cfg_file}{options}") from None
@@ -55,20 +55,20 @@ def composing(config_dir: str | None, config_name: str, defaults: Defaults | Non
 class Composer:
     """Hydra takes a tenth of a second to compose, so it does so once for each choice of config groups."""
 
-    def __init__(self, own: Path | None, ours: list[Path], config_name: str) -> None:
-        self.is_packaged = config_name == "config" and not (own and (own / _PRIMARY).exists())
+    def __init__(self, user_folder: Path | None, default_folders: list[Path], config_name: str) -> None:
+        self.is_packaged = config_name == "config" and not (user_folder and (user_folder / _PRIMARY).exists())
         self.parser = OverridesParser.create(config_loader=GlobalHydra.instance().config_loader())
-        self._own, self._ours = own, ours
+        self._user_folder, self._default_folders = user_folder, default_folders
         # Hydra looks for a primary config in one folder only, but for what it includes in all of them.
         ConfigStore.instance().store(_ENTRY, {"defaults": [config_name, "_self_"]})
         self._composed: dict[tuple[str, ...], tuple[DictConfig, dict[str, str], dict[str, Any]]] = {}
 
     def compose(self, groups: list[Override]) -> tuple[DictConfig, dict[str, str], dict[str, Any]]:
-        """The config, which is shared, the choices behind it, and the sweep that it declares."""
+        """The config (cached, so copy it before a change), its group choices, and the sweep that it declares."""
         lines = tuple(str(override.input_line) for override in groups)
         if lines not in self._composed:
-            # Ours are searched last, so a user's own file replaces one of the same name.
-            search_path = ",".join(quoted(f"file://{folder}") for folder in self._ours)
+            # The defaults are searched last, so a user's own file replaces one of the same name.
+            search_path = ",".join(quoted(f"file://{folder}") for folder in self._default_folders)
             config = compose(_ENTRY, [*lines, f"hydra.searchpath=[{search_path}]"], return_hydra_config=True)
             with open_dict(config):
                 hydra = config.pop("hydra")
@@ -79,13 +79,21 @@ class Composer:
         return self._composed[lines]
 
     def is_group(self, key: str) -> bool:
-        return any((folder / key.partition("@")[0]).is_dir() for folder in [self._own, *self._ours] if folder)
+        return any(
+            (folder / key.partition("@")[0]).is_dir()
+            for folder in [self._user_folder, *self._default_folders]
+            if folder
+        )
 
-    def has_gained(self, key: str, choices: Mapping[str, str]) -> bool:
+    def is_newer_key(self, key: str, choices: Mapping[str, str]) -> bool:
         """Whether today's config of the chosen option has this key, where the study's own defaults do not."""
         group, _, inner = key.partition(".")
-        folders = [folder for folder in (self._own, self._ours[-1]) if folder]
-        return len(self._ours) > 1 and group in choices and _has_key(folders, group, choices[group], inner)
+        folders = [folder for folder in (self._user_folder, self._default_folders[-1]) if folder]
+        return (
+            len(self._default_folders) > 1
+            and group in choices
+            and _has_key(folders, group, choices[group], inner)
+        )
 
 
 def _has_key(folders: list[Path], group: str, option: str, key: str) -> bool:
@@ -99,7 +107,7 @@ def _has_key(folders: list[Path], group: str, option: str, key: str) -> bool:
     return is_here or any(_has_key(folders, group, parent, key) for parent in parents)
 
 
-def _write_out(defaults: Defaults, folder: Path) -> None:
+def _write_defaults(defaults: Defaults, folder: Path) -> None:
     """Only files that the package still has: the names come from a study's folder, which may be anyone's."""
     today = Defaults.packaged(packaged_configs()).files
     for name in defaults.files.keys() & today.keys():

@@ -25,7 +25,7 @@ Axes = dict[str, list[Override]]  # for each key, its one value or the values it
 
 
 def read_axes(parser: OverridesParser, lines: Iterable[str]) -> Axes:
-    """Of two overrides of one key, the later counts."""
+    """If a key is overridden twice, the later override wins."""
     axes = {}
     for line in lines:
         override = _parse(parser, line)
@@ -43,7 +43,7 @@ def values_of(lines: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def repeated_keys(lines: Iterable[str]) -> list[str]:
-    """A note on each key that a command gives two values."""
+    """A warning for each key that a command sets more than once."""
     values: dict[str, list[str]] = {}
     for key, _, value in (line.partition("=") for line in lines):
         values.setdefault(key.lstrip("+"), []).append(value)

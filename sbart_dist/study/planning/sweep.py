@@ -50,7 +50,7 @@ def expand(
         given = read_axes(composer.parser, overrides)
         refuse_unsweepable(given)
         is_stock = not any(changes_a_setting(key) for key in given)
-        if composer.is_packaged and _leaves_the_study_open(given):
+        if composer.is_packaged and _needs_default_experiment(given):
             given |= read_axes(composer.parser, ["experiment=default"])
         grids, swept = _grids(composer, given)
         check_size(sum(math.prod(map(len, grid.values())) for grid in grids))
@@ -65,8 +65,8 @@ def expand(
             links.append(links_of(config))
     declared = {key for grid in grids for key in grid}
     # An experiment's own key may well be absent from the data or model that the user chose instead.
-    excused = {key for key in declared - given.keys() if key.split(".")[0] in given}
-    refuse_unknown(declared - used - excused, points)
+    optional = {key for key in declared - given.keys() if key.split(".")[0] in given}
+    refuse_unknown(declared - used - optional, points)
     return Sweep(points, [key for key in swept if key in used], is_stock, links)
 
 
@@ -85,13 +85,13 @@ def combinations(grid: Axes) -> list[dict[str, Override]]:
 def apply_all(
     composer: Composer, config: DictConfig, choices: dict[str, str], overrides: dict[str, Override]
 ) -> list[str]:
-    """Gives the keys that applied. One that the package has gained since the study began is added."""
+    """Returns the keys that were applied. A key that is newer than the study's defaults is added."""
     return [
         key
         for key, override in overrides.items()
         if composer.is_group(key)
         or apply(config, override)
-        or (composer.has_gained(key, choices) and apply(config, override, force=True))
+        or (composer.is_newer_key(key, choices) and apply(config, override, force=True))
     ]
 
 
@@ -134,7 +134,7 @@ def refuse_unknown(keys: set[str], points: list[Point]) -> None:
         raise InputError(f"{key} is not a key of the config.{hint} 'sbart-dist run --dry-run' lists the keys")
 
 
-def _leaves_the_study_open(given: Axes) -> bool:
+def _needs_default_experiment(given: Axes) -> bool:
     sweeps = any(len(values) > 1 for values in given.values())
     return not sweeps and not any(
         key.split(".")[0] in ("data", "model", "experiment", "cases") for key in given

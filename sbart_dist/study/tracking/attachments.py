@@ -42,7 +42,7 @@ def write_attachments(study: Study, setting: SettingResults | None, folder: Path
 
 @lru_cache(maxsize=1)
 def _plotted_settings(study: Study) -> set[str]:
-    """All of a small study's; otherwise as many as it can afford, spread over it."""
+    """Every setting of a small study; otherwise an evenly spaced subset that fits the time budget."""
     from sbart_dist.model.posterior import evenly_spaced
 
     finished = [setting for setting in study.settings if setting.scores]

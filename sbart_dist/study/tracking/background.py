@@ -10,28 +10,28 @@ from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Unit
 from sbart_dist.study.tracking.mlflow_client import describe_error, import_mlflow
 from sbart_dist.study.tracking.mlflow_runs import StudyRuns
-from sbart_dist.study.tracking.rate_limits import server_answer
+from sbart_dist.study.tracking.rate_limits import http_status
 
 __all__ = ["BackgroundTracker", "describe_error"]
 
 _RETRY_SECONDS = 20.0
-_GATHERING_SECONDS = 5.0  # runs are far cheaper to log many at once
+_BATCH_SECONDS = 5.0  # runs are far cheaper to log many at once
 # How long the end of a study waits with no sign of progress:
-_PATIENCE_WITH_FILE = 120.0
-_PATIENCE_WITH_SERVER = 20.0
-_PATIENCE_WITH_SILENT_SERVER = 5.0  # one that has not answered yet, or not since it failed
+_FILE_TIMEOUT = 120.0
+_SERVER_TIMEOUT = 20.0
+_UNRESPONSIVE_SERVER_TIMEOUT = 5.0  # one that has not answered yet, or not since it failed
 
 
 class BackgroundTracker:
-    """After any error it waits, and starts afresh from what MLflow and the store hold."""
+    """After an error it waits, then compares MLflow with the store again."""
 
     def __init__(self, folder: Folder, uri: str, experiment: str) -> None:
         self._folder, self._uri, self._experiment = folder, uri, experiment
         self._scored: queue.SimpleQueue[Unit | None] = queue.SimpleQueue()
         self._ending, self._abandoned = threading.Event(), threading.Event()
         self._problem: str | None = None
-        self._has_answered, self._silence = False, "it does not answer"
-        self._last_sign: float | None = None  # None until MLflow is imported, which waits on no server
+        self._has_answered, self._stall_reason = False, "it does not answer"
+        self._last_progress: float | None = None  # None while MLflow is being imported
         self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
 
     def __enter__(self) -> Self:
@@ -46,24 +46,24 @@ class BackgroundTracker:
         self._scored.put(unit)
 
     def finish(self) -> str | None:
-        """Wait for as long as it makes progress. Gives the reason, if MLflow is left incomplete."""
+        """Wait while the thread makes progress. Returns the reason if MLflow is left incomplete."""
         self._end()
-        asked = time.monotonic()
+        started = time.monotonic()
         while self._thread.is_alive():
             self._thread.join(0.05)
-            if self._last_sign and time.monotonic() - max(self._last_sign, asked) > self._patience():
-                return self._problem or self._silence
+            if self._last_progress and time.monotonic() - max(self._last_progress, started) > self._timeout():
+                return self._problem or self._stall_reason
         return self._problem
 
     def _end(self) -> None:
         self._ending.set()
         self._scored.put(None)
 
-    def _patience(self) -> float:
+    def _timeout(self) -> float:
         if self._uri.startswith("sqlite:"):
-            return _PATIENCE_WITH_FILE
-        is_silent = self._problem or (self._uri.startswith("http") and not self._has_answered)
-        return _PATIENCE_WITH_SILENT_SERVER if is_silent else _PATIENCE_WITH_SERVER
+            return _FILE_TIMEOUT
+        is_unresponsive = self._problem or (self._uri.startswith("http") and not self._has_answered)
+        return _UNRESPONSIVE_SERVER_TIMEOUT if is_unresponsive else _SERVER_TIMEOUT
 
     def _work(self) -> None:
         while not self._abandoned.is_set():
@@ -71,31 +71,31 @@ class BackgroundTracker:
             try:
                 return self._copy()
             except Exception as error:
-                self._problem, (_, asked) = describe_error(error), server_answer(error)
+                self._problem, (_, retry_after) = describe_error(error), http_status(error)
             if is_last_try:
                 return
-            self._ending.wait(max(_RETRY_SECONDS, asked or 0))
+            self._ending.wait(max(_RETRY_SECONDS, retry_after or 0))
 
     def _copy(self) -> None:
         import_mlflow()
-        self._last_sign = self._last_sign or time.monotonic()
+        self._last_progress = self._last_progress or time.monotonic()
         runs = StudyRuns(Study(self._folder), self._uri, self._experiment, self._note_progress, self._wait)
         runs.log_stored()
         while not self._ending.is_set():
-            if (first := self._scored.get()) is None or self._ending.wait(_GATHERING_SECONDS):
+            if (first := self._scored.get()) is None or self._ending.wait(_BATCH_SECONDS):
                 break
             others = [self._scored.get() for _ in range(self._scored.qsize())]
             runs.log_replication(first, *filter(None, others))
         self._problem = runs.finish()
 
     def _wait(self, seconds: float) -> None:
-        self._silence = f"it asks for a pause of {seconds:.0f} s (HTTP 429)"
+        self._stall_reason = f"it asks for a pause of {seconds:.0f} s (HTTP 429)"
         self._has_answered = True
         if self._abandoned.wait(seconds):
             raise InterruptedError("the driver has stopped")
-        self._silence = "it does not answer"
+        self._stall_reason = "it does not answer"
 
     def _note_progress(self) -> None:
         if self._abandoned.is_set():
             raise InterruptedError("the driver has stopped")
-        self._last_sign, self._problem, self._has_answered = time.monotonic(), None, True
+        self._last_progress, self._problem, self._has_answered = time.monotonic(), None, True

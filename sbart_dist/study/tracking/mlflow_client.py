@@ -10,7 +10,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest
-from sbart_dist.study.tracking.sqlite_store import ARTIFACTS, check_usable, follow_move
+from sbart_dist.study.tracking.sqlite_store import ARTIFACTS, check_usable, relocate_artifacts
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -26,7 +26,7 @@ _ENVIRONMENT = {
 
 
 def import_mlflow() -> None:
-    """It takes seconds, and reads its environment as it loads."""
+    """Set MLflow's environment variables, which it reads on import, and import it. This takes seconds."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     import mlflow  # noqa: F401
@@ -43,7 +43,7 @@ def tracking_uri(configured: str | None) -> str:
 
 
 def stored_uri(manifest: Manifest, folder: Folder) -> str | None:
-    """The study's own, followed to where its project has moved. None if its database's folder is gone."""
+    """The study's tracking URI, adjusted if its project has moved. None if the database's folder is gone."""
     uri = manifest.tracking["uri"]
     if (file := sqlite_file(uri)) is None or file.exists():
         return uri
@@ -84,7 +84,7 @@ def connect(uri: str) -> "MlflowClient":
     if not file.exists():
         _create_database(file)
     client = MlflowClient(tracking_uri=uri)
-    follow_move(file)
+    relocate_artifacts(file)
     return client
 
 

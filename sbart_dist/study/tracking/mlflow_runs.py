@@ -18,7 +18,7 @@ from sbart_dist.study.planning.sweep import flatten
 from sbart_dist.study.tracking import sqlite_store
 from sbart_dist.study.tracking.attachments import write_attachments
 from sbart_dist.study.tracking.mlflow_client import connect, describe_error, experiment_id, sqlite_file
-from sbart_dist.study.tracking.rate_limits import Patient
+from sbart_dist.study.tracking.rate_limits import RetryingClient
 from sbart_dist.study.tracking.run_log import (
     LABEL_TAG,
     TRACE,
@@ -49,19 +49,19 @@ class StudyRuns:
         on_progress: Callable[[], None],
         wait: Callable[[float], None] = time.sleep,
     ) -> None:
-        """`wait` is called with the seconds for which the server asks to be left alone."""
+        """`wait` is called with the length in seconds of each pause that the server asks for."""
         self._study, self._on_progress = study, on_progress
         self._settings = {setting.name: setting for setting in study.settings}
         self._numbers = {name: number for number, name in enumerate(self._settings, 1)}
         # A setting that only ever failed can give its name to another.
         self._places = {one.name: f"{one.name}#{digest(one.config)[:8]}" for one in study.settings}
-        self._client = Patient(connect(uri), wait)
+        self._client = RetryingClient(connect(uri), wait)
         self._experiment_id = experiment_id(self._client, uri, experiment)
         self._log = RunLog(self._client, self._experiment_id, on_progress)
         self._file = file if (file := sqlite_file(uri)) and sqlite_store.has_known_schema(file) else None
         on_progress()
         self._runs: dict[str, Run] = {}
-        self._replications: dict[str, tuple[str, int]] = {}  # being many, each keeps only its id and a hash
+        self._replications: dict[str, tuple[str, int]] = {}  # only an id and a hash, to save memory
         for run in self._existing_runs():
             if run.tags.get("level") == "replication":
                 self._replications[run.tags[_PLACE_TAG]] = run.id, _state(run.name, run.status, run.metrics)
@@ -78,7 +78,7 @@ class StudyRuns:
         self._log_records((unit, self._study.folder.read_json(record_name(SCORES, unit))) for unit in units)
 
     def finish(self) -> str | None:
-        """Log what is left and close the runs, and only then attach files. Gives the reason, if any is left out."""
+        """Log what is left, close the runs, then attach files. Returns the reason if a file is left out."""
         self.log_stored()
         study, status = Study(self._study.folder), read_status(self._study.folder)
         attachments: list[tuple[Run, SettingResults | None, str]] = []

@@ -1,4 +1,4 @@
-"""A tracking server that asks its clients to slow down."""
+"""Retrying calls to a tracking server that limits its clients' request rate."""
 
 import time
 import traceback
@@ -11,8 +11,8 @@ _MOST_TRIES = 8
 _LONGEST_WAIT = 600.0
 
 
-class Patient:
-    """An MLflow client that repeats a call after HTTP 429. No other is safe: it may have been carried out."""
+class RetryingClient:
+    """Repeats an MLflow call after HTTP 429 only: after any other error the call may have taken effect."""
 
     def __init__(self, client: Any, wait: Callable[[float], None]) -> None:
         self._client, self._wait = client, wait
@@ -23,7 +23,7 @@ class Patient:
                 try:
                     return getattr(self._client, name)(*arguments, **options)
                 except Exception as error:
-                    status, seconds = server_answer(error)
+                    status, seconds = http_status(error)
                     if status != _TOO_MANY_REQUESTS or (seconds or 0) > _LONGEST_WAIT:
                         raise
                 self._wait(2**tries if seconds is None else seconds)
@@ -32,10 +32,10 @@ class Patient:
         return call
 
 
-def server_answer(error: BaseException | None) -> tuple[int | None, float | None]:
-    """The HTTP status behind an error of MLflow's, and the seconds of its Retry-After.
+def http_status(error: BaseException | None) -> tuple[int | None, float | None]:
+    """The HTTP status behind an MLflow error, and its Retry-After header in seconds.
 
-    MLflow's errors keep neither, and its own retries cannot be limited to 429. The frames still hold both.
+    MLflow's errors keep neither, so the response is taken from the traceback's frames.
     """
     from urllib3 import HTTPResponse
 

@@ -27,7 +27,7 @@ _COLUMNS = {
     "metrics": "run_uuid key value timestamp step is_nan",
     "latest_metrics": "run_uuid key value timestamp step is_nan",
 }
-_AS_THE_CLIENT_SETS = ("UNKNOWN", "", "", "unknown", "FINISHED", "", "active")
+_CLIENT_DEFAULTS = ("UNKNOWN", "", "", "unknown", "FINISHED", "", "active")
 
 
 class FinishedRun(NamedTuple):
@@ -60,14 +60,14 @@ def has_known_schema(file: Path) -> bool:
 
 
 def insert_runs(file: Path, experiment: str, artifacts: str, runs: Sequence[FinishedRun]) -> list[str]:
-    """All of them or none. Gives their ids."""
+    """Insert them in one transaction, and return their ids."""
     now, rows = round(1000 * time.time()), defaultdict[str, list[tuple]](list)
     # Ids that rise keep SQLite's writes at the ends of its indexes.
     ids = sorted(f"{now:012x}{uuid.uuid4().hex[:20]}" for _ in runs)
     for run_id, run in zip(ids, runs, strict=True):
-        place = f"{artifacts}/{run_id}/artifacts"
+        artifact_uri = f"{artifacts}/{run_id}/artifacts"
         rows["runs"].append(
-            (run_id, run.name, run.started, run.ended, place, experiment, *_AS_THE_CLIENT_SETS)
+            (run_id, run.name, run.started, run.ended, artifact_uri, experiment, *_CLIENT_DEFAULTS)
         )
         rows["tags"] += [(run_id, *tag) for tag in (run.tags | {"mlflow.runName": run.name}).items()]
         rows["params"] += [(run_id, *param) for param in run.params.items()]
@@ -95,8 +95,8 @@ def runs_tagged(file: Path, experiment: str, key: str, value: str) -> Iterator[K
             yield KnownRun(run_id, name, status, tags, set(params), metrics)
 
 
-def follow_move(file: Path) -> None:
-    """The database holds the absolute path of its artifacts. If that is gone, they have moved with it."""
+def relocate_artifacts(file: Path) -> None:
+    """Update the stored absolute path of the artifacts if they have moved with the database."""
     here = str(file.parent / ARTIFACTS)
     with _connection(file) as database:
         for experiment, old in database.execute(
@@ -114,7 +114,7 @@ def follow_move(file: Path) -> None:
 
 
 def check_usable(file: Path) -> None:
-    """SQLite reports both of these as an I/O error or a locked database, after a long wait."""
+    """Check that the folder is writable and has file locks. SQLite's own errors are slow and vague."""
     advice = "Put it on a local disk, as in sqlite:////tmp/mlflow.db, or use a tracking server"
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

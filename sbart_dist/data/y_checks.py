@@ -10,7 +10,7 @@ from sbart_dist.errors import InputError
 LEAST_ROWS = 10
 
 _WIDEST = 1e100
-_WILD = 1000  # times the width of the middle 90% of y
+_OUTLIER_DISTANCE = 1000  # times the width of the middle 90% of y
 _REFUSED_MASS = 0.2
 _NOTED_MASS = 0.03
 _SPIKE = 10  # a point mass is this many times as common as the values around it
@@ -74,8 +74,8 @@ def checked_rows(
     is_censored = bool((low < high).any())
     finite = np.r_[low, high][np.isfinite(np.r_[low, high])] if is_censored else low
     _check_span(finite, subject)
-    notes = _on_wild_values(finite, str(y.name))
-    notes += [] if allow_masses or is_censored else _on_ties(low, str(y.name))
+    notes = _outlier_notes(finite, str(y.name))
+    notes += [] if allow_masses or is_censored else _tie_notes(low, str(y.name))
     if not known.all():
         notes.insert(0, f"Dropped {(~known).sum():,} of {len(known):,} rows, in which {y.name!r} is missing.")
     return CheckedRows(
@@ -151,19 +151,19 @@ def _check_span(values: np.ndarray, subject: str) -> None:
         raise InputError(f"{subject} spans {np.ptp(values):.0e}, too extreme to compute with; rescale it")
 
 
-def _on_wild_values(values: np.ndarray, name: str) -> list[str]:
+def _outlier_notes(values: np.ndarray, name: str) -> list[str]:
     low, high = np.quantile(np.unique(values), [0.05, 0.95], method="nearest")
     distance = np.maximum(low - values, values - high)
-    wild = distance > _WILD * (high - low)
-    if not wild.any():
+    is_outlier = distance > _OUTLIER_DISTANCE * (high - low)
+    if not is_outlier.any():
         return []
     return [
-        f"{name!r} is extremely far from its other values in {wild.sum():,} of {len(values):,} rows, as with "
+        f"{name!r} is extremely far from its other values in {is_outlier.sum():,} of {len(values):,} rows, as with "
         f"{values[distance.argmax()]:.10g}. Check them: they thicken the tails, and means leave them out."
     ]
 
 
-def _on_ties(values: np.ndarray, name: str) -> list[str]:
+def _tie_notes(values: np.ndarray, name: str) -> list[str]:
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 5:
         return [

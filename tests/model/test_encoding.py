@@ -136,7 +136,7 @@ def test_stand_ins_for_a_gap_follow_the_row_s_other_numbers():
         rng.multivariate_normal([0, 0, 0], [[1, 0.9, 0], [0.9, 1, 0], [0, 0, 1]], 2000)
     ).add_prefix("x")
     new = pd.DataFrame({"x0": [np.nan, 1, np.nan], "x1": [1, 1, np.nan], "x2": [0, np.nan, 0]})
-    filled = Encoding.fit(X).completions(new).to_numpy().reshape(-1, 3, 3)
+    filled = Encoding.fit(X).imputed_copies(new).to_numpy().reshape(-1, 3, 3)
     np.testing.assert_allclose(filled.mean(axis=0), [[0.9, 1, 0], [1, 1, 0], [0, 0, 0]], atol=0.1)
     np.testing.assert_allclose(filled.std(axis=0), [[0.44, 0, 0], [0, 0, 1], [1, 1, 0]], atol=0.12)
     assert np.corrcoef(filled[:, 2, :2].T)[0, 1] > 0.8

@@ -83,16 +83,16 @@ def _likely_kind(present: list[str], texts: list[str], counts: np.ndarray) -> Ki
     rows = dict(zip(texts, counts, strict=True))
     sample = present[:: len(present) // 2000 + 1]
 
-    def prevail(cells: list[str]) -> bool:
+    def is_majority(cells: list[str]) -> bool:
         by_rows = 2 * sum(rows[text] for text in cells) >= sum(rows[text] for text in sample)
         return by_rows or (len(cells) > 2 and 2 * len(cells) >= len(sample))
 
-    if sample and prevail([text for text in sample if is_date(text)]):
+    if sample and is_majority([text for text in sample if is_date(text)]):
         return "date"
     numbers = {text: number for text in sample if (number := parse_number(text))}
     if len({number.unit for number in numbers.values()}) > 1 and len(sample) <= _FEW_LEVELS:
         numbers = {text: number for text, number in numbers.items() if not number.unit.isalpha()}  # 1st, 2nd
-    return "number" if prevail(list(numbers)) else "category"
+    return "number" if is_majority(list(numbers)) else "category"
 
 
 def _plain_numbers(source: Cells, options: ReadOptions) -> Column | None:

@@ -47,7 +47,7 @@ def lay_out_parts(
     every_row: Iterable[Row], header_line: int | None, notes: list[str], from_r: bool, part_rows: int | None
 ) -> Iterator[Sheet]:
     empty: list[int] = []
-    rows = _filled((row for row in every_row if row.line >= (header_line or 0)), empty)
+    rows = _non_empty((row for row in every_row if row.line >= (header_line or 0)), empty)
     sample = list(islice(rows, SAMPLE_ROWS))
     if not sample or header_line not in (None, sample[0].line):
         raise InputError(
@@ -55,12 +55,12 @@ def lay_out_parts(
         )
     check_size(columns=max(len(row.cells) for row in sample))
     lower_half = list(zip_longest(*(row.cells for row in sample[len(sample) // 2 :]), fillvalue=""))
-    valued = [k for k, cells in enumerate(lower_half) if _holds_values(cells)]
-    position = 0 if header_line else _find_header(sample, valued, len(lower_half))
+    numeric = [k for k, cells in enumerate(lower_half) if _holds_values(cells)]
+    position = 0 if header_line else _find_header(sample, numeric, len(lower_half))
     header, body = sample[position], sample[position + 1 :]
     if position:
         notes.append(f"The column names are taken from line {header.line}; what is above it is skipped.")
-    if len(body) > 1 and _holds_units(body[0], valued):
+    if len(body) > 1 and _holds_units(body[0], numeric):
         notes.append(f"Line {body.pop(0).line} has no number where the others do, and is skipped as units.")
     names = [tidy(cell) for cell in header.cells]
     if from_r and _has_row_numbers(len(names), body):
@@ -77,7 +77,7 @@ def lay_out_parts(
         notes.append(f"Empty rows within the table are skipped: {len(gaps):,}, the first at line {gaps[0]}.")
 
 
-def _filled(rows: Iterable[Row], empty: list[int]) -> Iterator[Row]:
+def _non_empty(rows: Iterable[Row], empty: list[int]) -> Iterator[Row]:
     for row in rows:
         if "".join(row.cells).strip():
             yield row
@@ -85,13 +85,13 @@ def _filled(rows: Iterable[Row], empty: list[int]) -> Iterator[Row]:
             empty.append(row.line)
 
 
-def _find_header(sample: list[Row], valued: list[int], width: int) -> int:
-    """The row with the most names above the `valued` columns, which hold numbers or dates."""
+def _find_header(sample: list[Row], numeric: list[int], width: int) -> int:
+    """The row with the most names above the `numeric` columns, which hold numbers or dates."""
 
     def above_values(row: Row) -> list[str]:
-        return [row.cells[k] for k in valued if k < len(row.cells) and not is_missing(row.cells[k])]
+        return [row.cells[k] for k in numeric if k < len(row.cells) and not is_missing(row.cells[k])]
 
-    def merit(position: int) -> tuple[int, int, bool]:
+    def score(position: int) -> tuple[int, int, bool]:
         row = sample[position]
         names = len({cell for cell in above_values(row) if not looks_like_value(cell)})
         filled = 1 + sum(bool(cell.strip()) for cell in row.cells[1:])  # an index column has no name
@@ -99,13 +99,13 @@ def _find_header(sample: list[Row], valued: list[int], width: int) -> int:
         after_gap = position > 0 and row.line > sample[position - 1].line + 1
         return names, filled, after_gap and names > 1
 
-    best = max(range((len(sample) + 1) // 2 + (len(sample) > 2)), key=merit)
-    if _is_from_pandas(sample[0].cells, valued):
+    best = max(range((len(sample) + 1) // 2 + (len(sample) > 2)), key=score)
+    if _is_from_pandas(sample[0].cells, numeric):
         return 0
     data_above = any(
-        merit(k)[0] == 0 and merit(k)[1] >= merit(best)[1] and above_values(sample[k]) for k in range(best)
+        score(k)[0] == 0 and score(k)[1] >= score(best)[1] and above_values(sample[k]) for k in range(best)
     )
-    if valued and (merit(best)[0] == 0 or data_above):
+    if numeric and (score(best)[0] == 0 or data_above):
         raise InputError(
             f"line {sample[0].line} looks like data, not column names. Add a line of names, "
             "or point to it with --header-line"
@@ -113,11 +113,11 @@ def _find_header(sample: list[Row], valued: list[int], width: int) -> int:
     return best
 
 
-def _is_from_pandas(first: Sequence[str], valued: list[int]) -> bool:
+def _is_from_pandas(first: Sequence[str], numeric: list[int]) -> bool:
     """Its headers may have no name above any number: columns named 0, 1, ..., or text beside a bare index."""
     names = list(first[1:] if first[0] == "" else first)
     numbered = len(names) > 1 and names == [str(k) for k in range(len(names))]
-    return numbered or (valued == [0] and first[0] == "" and all(names))
+    return numbered or (numeric == [0] and first[0] == "" and all(names))
 
 
 def _holds_values(cells: Sequence[str]) -> bool:
@@ -125,8 +125,8 @@ def _holds_values(cells: Sequence[str]) -> bool:
     return 2 * sum(map(looks_like_value, present)) > len(present)
 
 
-def _holds_units(row: Row, valued: list[int]) -> bool:
-    cells = [row.cells[k].strip() for k in valued if k < len(row.cells)]
+def _holds_units(row: Row, numeric: list[int]) -> bool:
+    cells = [row.cells[k].strip() for k in numeric if k < len(row.cells)]
     written = [cell for cell in cells if cell.lower() not in MISSING]
     # Text that says "missing" in words makes it a row of data, unlike the dash of a column without a unit.
     is_data = any(looks_like_value(cell) or (is_missing(cell) and cell != "-") for cell in written)

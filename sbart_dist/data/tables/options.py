@@ -28,9 +28,7 @@ class ReadOptions:
     date_order: str | None = None
     sheet: str | None = None
     header_line: int | None = None
-    numeric: Sequence[
-        str
-    ] = ()  # columns whose digits are numbers, though stored as text or padded with zeros
+    numeric: Sequence[str] = ()  # columns of numbers that are stored as text or padded with zeros
 
     def __post_init__(self) -> None:
         for name in ("columns", "categorical", "ignore", "missing", "numeric"):

@@ -16,11 +16,11 @@ import pyarrow as pa
 from sbart_dist.data.missing_codes import likely_codes
 from sbart_dist.data.tables.cells import Cells, Unreadable
 from sbart_dist.data.tables.columns import Column, as_cells, interpret
+from sbart_dist.data.tables.format_examples import format_examples, joined
 from sbart_dist.data.tables.formats import read_parts, read_sheet
 from sbart_dist.data.tables.layout import Sheet
 from sbart_dist.data.tables.names import find_columns, tidy
 from sbart_dist.data.tables.options import Kind, ReadOptions, check_size
-from sbart_dist.data.tables.parts import joined, witnesses
 from sbart_dist.data.tables.statistical import labelled
 from sbart_dist.errors import InputError
 
@@ -64,7 +64,7 @@ def load_table(
 ) -> LoadedTable:
     """With `only`, just those columns are read, as those kinds and under those spellings."""
     notes: list[str] = []
-    with _rereadable(path) as file, _naming(path):
+    with _rereadable(path) as file, _errors_naming(path):
         return _interpreted(read_sheet(file, options, notes), notes, options, only, verbatim)
 
 
@@ -83,11 +83,11 @@ def open_parts(
 
     def parts() -> Iterator[LoadedTable]:
         notes: list[str] = []
-        with _naming(path):
+        with _errors_naming(path):
             for sheet in read_parts(file, options, notes, rows):
                 count = len(sheet.lines)
                 whole = _interpreted(
-                    sheet if evidence is None else joined(sheet, evidence), notes, options, only, verbatim
+                    sheet if examples is None else joined(sheet, examples), notes, options, only, verbatim
                 )
                 notes[:] = dict.fromkeys(notes)
                 for start in range(0, count, rows):
@@ -95,13 +95,13 @@ def open_parts(
                     yield replace(whole, frame=whole.frame.iloc[part], verbatim=whole.verbatim.iloc[part])
 
     with _rereadable(path) as file:
-        with _naming(path):
-            evidence = witnesses(read_parts(file, options, [], rows))
+        with _errors_naming(path):
+            examples = format_examples(read_parts(file, options, [], rows))
         yield parts
 
 
 @contextmanager
-def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def _errors_naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Errors say which file they are about."""
     file = Path(path).expanduser()
     try:
@@ -124,7 +124,7 @@ def _rereadable(given: str | os.PathLike[str]) -> Iterator[Path]:
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        with _naming(path), path.open("rb") as pipe, Path(folder, path.name).open("wb") as copy:
+        with _errors_naming(path), path.open("rb") as pipe, Path(folder, path.name).open("wb") as copy:
             while copy.write(pipe.read(2**22)):
                 check_size(size=copy.tell())
         yield Path(folder, path.name)
@@ -137,9 +137,9 @@ def _interpreted(
     only: Mapping[str, Kind] | None,
     verbatim: tuple[str, ...],
 ) -> LoadedTable:
-    sources, twice = _named(sheet, notes)
+    sources, twice = _columns_by_name(sheet, notes)
     sheet.columns.clear()  # so that each column's text is freed once it is read
-    wanted, copied = _wanted(list(sources), options, only), find_columns(sources, verbatim)
+    wanted, copied = _wanted_columns(list(sources), options, only), find_columns(sources, verbatim)
     for name in twice.intersection([*copied, *(found for found, _ in wanted.values())]):
         raise InputError(
             f"two different columns are named {name!r}. Rename one, leave them out with --ignore, or give --header-line"
@@ -155,7 +155,7 @@ def _interpreted(
         try:
             columns[name] = interpret(source, kind, options, may_be_codes=found not in numeric)
         except Unreadable as problem:
-            raise _located(problem, found, source, sheet.lines, kind is None) from None
+            raise _error_at_line(problem, found, source, sheet.lines, kind is None) from None
     proven = {column.proven_mark for column in columns.values()} - {None}
     if not proven and any(column.comma_values is not None for column in columns.values()):
         proven = {_proven_mark(unread, options) for unread in sources.values()} - {None}
@@ -170,7 +170,7 @@ def _interpreted(
     return LoadedTable(frame, remarks, notes, pd.DataFrame(texts, pd.RangeIndex(len(frame))))
 
 
-def _named(sheet: Sheet, notes: list[str]) -> tuple[dict[str, Cells | pd.Series], set[str]]:
+def _columns_by_name(sheet: Sheet, notes: list[str]) -> tuple[dict[str, Cells | pd.Series], set[str]]:
     """The columns by name, and the names that different columns share."""
     sources: dict[str, Cells | pd.Series] = {}
     twice = set()
@@ -187,7 +187,7 @@ def _named(sheet: Sheet, notes: list[str]) -> tuple[dict[str, Cells | pd.Series]
     return sources, twice
 
 
-def _wanted(
+def _wanted_columns(
     names: list[str], options: ReadOptions, only: Mapping[str, Kind] | None
 ) -> dict[str, tuple[str, Kind | None]]:
     """For each column of the result, its name in the file and its kind if that is known."""
@@ -226,7 +226,7 @@ def _settle_decimal_mark(
         column.remarks.append("decimal comma")
 
 
-def _located(
+def _error_at_line(
     problem: Unreadable, name: str, source: Cells | pd.Series, lines: pd.Index, free: bool
 ) -> InputError:
     position = int(np.argmax([tidy(text) == problem.text for text in _cells(source).text.to_pylist()]))

@@ -15,9 +15,9 @@ def write_csv(frame: pd.DataFrame, file: IO[str], header: bool = True) -> None:
     """Append the rows to an open file, without the index."""
     safe = frame.copy()
     for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
-        safe[name] = frame[name].astype(object).map(_inert, na_action="ignore")
+        safe[name] = frame[name].astype(object).map(_escaped, na_action="ignore")
     if header:
-        pd.DataFrame(columns=[_inert(name) for name in frame]).to_csv(
+        pd.DataFrame(columns=[_escaped(name) for name in frame]).to_csv(
             file, index=False, lineterminator="\n", quoting=_quoting(frame.columns)
         )
     # Quotes keep a spreadsheet that splits at semicolons or tabs from finding a formula within a cell.
@@ -28,7 +28,7 @@ def _quoting(names: pd.Index) -> int:
     return csv.QUOTE_ALL if re.search(r"[;\t]", "".join(map(str, names))) else csv.QUOTE_MINIMAL
 
 
-def _inert(value: object) -> str:
+def _escaped(value: object) -> str:
     """A leading apostrophe is the spreadsheets' mark for text. Control codes would act on a terminal."""
     text = _CONTROL.sub("", str(value))
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

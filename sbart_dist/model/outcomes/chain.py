@@ -15,16 +15,18 @@ class JointChain:
         self, latent: Chain, hurdles: list[Chain], outcome: dict[str, Any], notes: list[str]
     ) -> None:
         self._latent = latent
-        self._parts = {"": latent} | {prefix(k): hurdle for k, hurdle in enumerate(hurdles)}
+        self._parts = {"": latent} | {hurdle_prefix(k): hurdle for k, hurdle in enumerate(hurdles)}
         self.context = latent.context | {
             "notes": notes + latent.context["notes"],
             "outcome": outcome | {"hurdles": [hurdle.context for hurdle in hurdles]},
         }
         self.dims: dict[str, tuple[str, ...]] = {}
         self.coords: dict[str, list[Any]] = {}
-        for mark, part in self._parts.items():
-            self.dims |= {mark + name: tuple(mark + dim for dim in dims) for name, dims in part.dims.items()}
-            self.coords |= {mark + dim: labels for dim, labels in part.coords.items()}
+        for prefix, part in self._parts.items():
+            self.dims |= {
+                prefix + name: tuple(prefix + dim for dim in dims) for name, dims in part.dims.items()
+            }
+            self.coords |= {prefix + dim: labels for dim, labels in part.coords.items()}
         self.iteration = latent.iteration
 
     def __getattr__(self, name: str) -> Any:
@@ -36,32 +38,34 @@ class JointChain:
     def advance(self, iterations: int) -> Block:
         draws: dict[str, np.ndarray] = {}
         stats: dict[str, np.ndarray] = {}
-        for mark, part in self._parts.items():
+        for prefix, part in self._parts.items():
             block = part.advance(iterations)
-            draws |= {mark + name: values for name, values in block.draws.items()}
-            stats |= {mark + name: values for name, values in block.stats.items()}
+            draws |= {prefix + name: values for name, values in block.draws.items()}
+            stats |= {prefix + name: values for name, values in block.stats.items()}
         self.iteration = self._latent.iteration
         return Block(draws, stats)
 
     def snapshot(self) -> dict[str, np.ndarray]:
         return {
-            mark + name: array
-            for mark, part in self._parts.items()
+            prefix + name: array
+            for prefix, part in self._parts.items()
             for name, array in part.snapshot().items()
         }
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        for mark, part in self._parts.items():
-            part.restore(part_of(snapshot, mark))
+        for prefix, part in self._parts.items():
+            part.restore(part_of(snapshot, prefix))
         self.iteration = self._latent.iteration
 
 
-def prefix(hurdle: int) -> str:
+def hurdle_prefix(hurdle: int) -> str:
     return f"mass{hurdle}_"
 
 
-def part_of(named: Mapping[str, np.ndarray], mark: str) -> Mapping[str, np.ndarray]:
+def part_of(named: Mapping[str, np.ndarray], prefix: str) -> Mapping[str, np.ndarray]:
     """One part's arrays, under the names that it gave them."""
     return (
-        {name.removeprefix(mark): named[name] for name in named if name.startswith(mark)} if mark else named
+        {name.removeprefix(prefix): named[name] for name in named if name.startswith(prefix)}
+        if prefix
+        else named
     )

@@ -10,13 +10,13 @@ import pandas as pd
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Chain
-from sbart_dist.model.outcomes.chain import JointChain, part_of, prefix
+from sbart_dist.model.outcomes.chain import JointChain, hurdle_prefix, part_of
 from sbart_dist.model.outcomes.detection import describe, find_support
+from sbart_dist.model.outcomes.missing_predictors import ImputingPosterior
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.outcomes.posterior import ObservedPosterior
-from sbart_dist.model.outcomes.repeats import as_copies, evidence_factor
 from sbart_dist.model.outcomes.support import Support
-from sbart_dist.model.outcomes.unknowns import AveragedPosterior
+from sbart_dist.model.outcomes.weights import as_copies, evidence_factor
 from sbart_dist.model.posterior import Posterior
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.settings import Settings
@@ -25,7 +25,9 @@ StartPart = Callable[[Settings, pd.DataFrame, Observations, int], Chain]
 PartPosterior = Callable[[Settings, Mapping[str, Any], Mapping[str, np.ndarray]], Posterior]
 
 _INTERVAL_BASE = "network"
-_WILD = 1000  # times the width of y's middle 90%: a value that far out does not set the moments' range
+_OUTLIER_DISTANCE = (
+    1000  # times the width of y's middle 90%: a value that far out does not set the moments' range
+)
 
 
 def models_intervals(settings: Settings) -> bool:
@@ -89,16 +91,18 @@ def compose_posterior(
     if "outcome" not in context:  # stored in format 1, which predicts as it always did
         return build(settings, context, draws)
 
-    def part(own: Settings, context: Mapping[str, Any], mark: str) -> Posterior:
-        return AveragedPosterior(
-            build(own, context, part_of(draws, mark)), Encoding.from_dict(context["encoding"])
+    def part(own: Settings, context: Mapping[str, Any], prefix: str) -> Posterior:
+        return ImputingPosterior(
+            build(own, context, part_of(draws, prefix)), Encoding.from_dict(context["encoding"])
         )
 
     outcome = context["outcome"]
     support = Support.from_dict(outcome["support"])
     latent = part(_latent_settings(settings, support), context, "")
     latent.moment_range = tuple(outcome["moment_range"])
-    hurdles = [part(_hurdle_settings(settings), own, prefix(k)) for k, own in enumerate(outcome["hurdles"])]
+    hurdles = [
+        part(_hurdle_settings(settings), own, hurdle_prefix(k)) for k, own in enumerate(outcome["hurdles"])
+    ]
     return latent if support.is_continuous else ObservedPosterior(support, latent, hurdles)
 
 
@@ -114,7 +118,8 @@ def _hurdle_settings(settings: Settings) -> Settings:
 def _outcome(support: Support, rows: Observations) -> dict[str, Any]:
     y = rows.middle
     low, high = np.quantile(np.unique(y), [0.05, 0.95], method="nearest")
-    usual = y[(low - _WILD * (high - low) <= y) & (y <= high + _WILD * (high - low))] if low < high else y
+    margin = _OUTLIER_DISTANCE * (high - low)
+    usual = y[(low - margin <= y) & (y <= high + margin)] if low < high else y
     reach = 2 * np.ptp(usual)
     return {
         "support": support.to_dict(),

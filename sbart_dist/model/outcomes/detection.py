@@ -1,4 +1,4 @@
-"""Finds a sample's lattice, point masses and closed ends. No seed enters into it."""
+"""Finds a sample's lattice, point masses and bounds. The result does not depend on a seed."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.outcomes.ends import with_ends
+from sbart_dist.model.outcomes.bounds import with_bounds
 from sbart_dist.model.outcomes.lattice import Lattice, find_lattice, listed_lattice
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.outcomes.support import Support
@@ -36,7 +36,7 @@ def find_support(rows: Observations, design: Callable[[], np.ndarray], settings:
         return support
     support = _with_lattice(support, values, counts, bool(rows.exact.all()), settings)
     if support.lattice is not None and support.lattice.listed:
-        return with_ends(support, rows, values, counts)
+        return with_bounds(support, rows, values, counts)
 
     if settings.point_masses == "auto":
         # One row with a large weight is no point mass.
@@ -47,7 +47,7 @@ def find_support(rows: Observations, design: Callable[[], np.ndarray], settings:
         spikes = _named_masses(support, rows, values, counts, settings.point_masses)
     for value in spikes:
         support = _with_mass(support, value, rows, design, settings.point_masses != "auto")
-    return with_ends(support, rows, values, counts)
+    return with_bounds(support, rows, values, counts)
 
 
 def describe(support: Support) -> list[str]:
@@ -150,7 +150,7 @@ def _with_mass(
         raise InputError(f"too few values of y are left beside the point mass at {value:.10g}")
     is_large = count >= _LEAST_ROWS and share >= (_LEAST_SHARE_AT_END if side else _LEAST_SHARE_WITHIN)
     is_hurdle = is_large and leaves_enough and len(support.hurdles) < _MOST_HURDLES
-    # No spending is a decision of its own, where a cap merely cuts off the values that would lie past it.
+    # Zeros usually have a cause of their own, while a cap only censors the values past it.
     if is_hurdle and side and value != 0 and not is_named:
         is_hurdle = not _continues_the_rest(side * rows.middle, at, rest, design())
     if is_named or is_hurdle:

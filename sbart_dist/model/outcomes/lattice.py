@@ -5,11 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-_STRAY_ROWS = 0.02  # may lie off the lattice, besides those of one repeated value such as an imputed mean
-_STRAY_VALUES = 0.25
+_OFF_LATTICE_ROWS = (
+    0.02  # may lie off the lattice, besides those of one repeated value such as an imputed mean
+)
+_OFF_LATTICE_VALUES = 0.25
 _LEAST_VALUES = 5  # on a lattice that is taken although some values lie off it
 _MOST_LISTED = 40
-_SLACK = 1e-4  # of a step
+_TOLERANCE = 1e-4  # of a step
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Lattice:
         else:
             k = np.clip((y - self.origin) / self.step, -1e15, 1e15)
         single_precision = 0 if self.listed else np.minimum(np.abs(y) / self.step * 1.2e-7, 0.01)
-        return np.where(np.abs(k - k.round()) <= _SLACK + single_precision, k.round(), k)
+        return np.where(np.abs(k - k.round()) <= _TOLERANCE + single_precision, k.round(), k)
 
     def value(self, k: np.ndarray) -> np.ndarray:
         """The inverse of `position`. Halves give the cells' edges."""
@@ -54,14 +56,14 @@ class Lattice:
 
 
 def find_lattice(values: np.ndarray, counts: np.ndarray) -> Lattice | None:
-    """The coarsest lattice that holds the distinct, increasing `values`, but for a few strays."""
+    """The coarsest lattice that holds the distinct, increasing `values`, with a few exceptions."""
     if len(values) < 2:
         return None
     commonest = values[np.argsort(-counts, kind="stable")[:6]]
     for step in _candidate_steps(values, commonest):
         for anchor in (0.0, *commonest[:2]):
             lattice = Lattice(step, float(f"{anchor - step * round(anchor / step):.12g}"))
-            if _explains(lattice, values, counts):
+            if _fits(lattice, values, counts):
                 return lattice
     return None
 
@@ -71,7 +73,7 @@ def listed_lattice(values: np.ndarray, counts: np.ndarray) -> Lattice | None:
     singles = (counts <= 1).sum()
     if (
         2 < len(values) <= min(_MOST_LISTED, counts.sum() / 10)
-        and singles <= _STRAY_ROWS * (counts.sum() - counts.max()) + 1
+        and singles <= _OFF_LATTICE_ROWS * (counts.sum() - counts.max()) + 1
     ):
         return Lattice(listed=tuple(values.tolist()))
     return None
@@ -89,15 +91,17 @@ def _candidate_steps(values: np.ndarray, commonest: np.ndarray) -> list[float]:
     return sorted({step for step in steps if finest <= step <= widest} | {1.0}, reverse=True)
 
 
-def _explains(lattice: Lattice, values: np.ndarray, counts: np.ndarray) -> bool:
+def _fits(lattice: Lattice, values: np.ndarray, counts: np.ndarray) -> bool:
     on = lattice.holds(values)
     if len(np.unique(lattice.position(values[on]))) < max(on.sum() / 2, 2):
-        return False  # the step dwarfs the values' differences
+        return False  # the step is far larger than the values' differences
     if on.all():
         return True
     is_count = (lattice.step, lattice.origin) == (1, 0)
-    if on.sum() < (2 if is_count else _LEAST_VALUES) or (~on).sum() > max(_STRAY_VALUES * len(values), 1):
+    if on.sum() < (2 if is_count else _LEAST_VALUES) or (~on).sum() > max(
+        _OFF_LATTICE_VALUES * len(values), 1
+    ):
         return False
     # Without the commonest value of each kind: many zeros must not hide that the odd counts are off.
     strays, others = (counts[kind].sum() - counts[kind].max() for kind in (~on, on))
-    return bool(strays <= max(_STRAY_ROWS * others, 1))
+    return bool(strays <= max(_OFF_LATTICE_ROWS * others, 1))

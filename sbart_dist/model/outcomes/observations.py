@@ -68,8 +68,8 @@ class Observations:
         # A cell of a fine lattice is as good as a point, and an interval may lie between two values.
         is_point = self.exact & np.isfinite(low) & np.isfinite(high) & (not support.is_coarse)
         as_given = is_point | (low >= high) | (np.isinf(low) & np.isinf(high))
-        low = np.where(np.isinf(self.y), self.y, np.where(as_given, support.closed(y), low))
-        high = np.where(np.isinf(self.upper), self.upper, np.where(as_given, support.closed(top), high))
+        low = np.where(np.isinf(self.y), self.y, np.where(as_given, support.to_latent(y), low))
+        high = np.where(np.isinf(self.upper), self.upper, np.where(as_given, support.to_latent(top), high))
         if support.lower is not None:
             low = np.where((low <= support.lower) & (low < high), -np.inf, low)
         if support.upper is not None:

@@ -5,15 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sbart_dist.model.outcomes.lumps import Lump, on_grid
+from sbart_dist.model.outcomes.mass_density import IntervalMass, density_on_grid
 from sbart_dist.model.outcomes.support import Support
 from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced
 from sbart_dist.model.tabulated import RESOLUTION, invert, moments
 
 _LEAST_GRID = 8  # fewer values of y are single points, not a grid
-_RESOLVED = (
-    1e-4  # a smaller difference of single-precision distribution functions is too rough to take a log of
-)
+_LEAST_MASS = 1e-4  # a smaller difference of single-precision CDFs is too inexact to take a log of
 
 
 class _Rows(NamedTuple):
@@ -98,7 +96,7 @@ class ObservedPosterior(Posterior):
         """Of a point mass, its log probability. On a coarse lattice, that of y's cell, over the cell's width."""
         support, (lowest, highest) = self.support, self.support.ends
         y = self._recorded(y)
-        result = latent(support.closed(y), "log_density")
+        result = latent(support.to_latent(y), "log_density")
         log_width = np.log(support.lattice.width(y)) if support.is_coarse and support.lattice else 0.0
         has_mass = support.is_coarse | support.equal(y, lowest) | support.equal(y, highest)
         if has_mass.any():
@@ -107,7 +105,7 @@ class ObservedPosterior(Posterior):
             )
             log_mass = np.log(np.maximum(above - below, RESOLUTION)) - log_width
             result = np.where(
-                has_mass & ((above - below > _RESOLVED) | (not support.is_coarse)), log_mass, result
+                has_mass & ((above - below > _LEAST_MASS) | (not support.is_coarse)), log_mass, result
             )
         result = np.where(
             support.before(y, lowest) | support.after(y, highest), -np.inf, result + np.log(rest)
@@ -117,19 +115,21 @@ class ObservedPosterior(Posterior):
         return result
 
     def _grid_density(self, y: np.ndarray, latent: Any, chances: np.ndarray, rest: np.ndarray) -> np.ndarray:
-        """The latent density, where that has the same integral over each cell, and lumps for the other mass."""
+        """The latent density, where that has the same integral over each cell, and the other mass beside it."""
         support, (lowest, highest) = self.support, self.support.ends
         start, stop = support.cell(lowest)[1], support.cell(highest)[0]
         is_smooth = (start <= y) & (y <= stop)
-        for low, high in support.holes:
+        for low, high in support.hurdle_cells:
             is_smooth &= (y < low) | (y >= high)
         masses = [(value, chances[..., [k]]) for k, value in enumerate(support.hurdles)]
         if np.isfinite([lowest, highest]).any():
             edges = support.latent_above(np.array([lowest])), support.latent_below(np.array([highest]))
             cdf = latent(np.tile(np.concatenate(edges), (len(y), 1)), "cdf")
             masses += [(lowest, rest * cdf[..., :1]), (highest, rest * (1 - cdf[..., 1:]))]
-        lumps = [Lump(*support.shown_cell(value), mass) for value, mass in masses if np.isfinite(value)]
-        return rest * latent(support.closed(y), "density") * is_smooth + on_grid(lumps, y)
+        intervals = [
+            IntervalMass(*support.shown_cell(value), mass) for value, mass in masses if np.isfinite(value)
+        ]
+        return rest * latent(support.to_latent(y), "density") * is_smooth + density_on_grid(intervals, y)
 
     def _summarise(self, rows: _Rows, levels: np.ndarray, average: bool) -> np.ndarray:
         support, draws = self.support, np.arange(self.n_draws)

@@ -15,7 +15,7 @@ _SINGLE = 1.2e-7  # the resolution of single precision
 class Support:
     """y is one of the `hurdles`, each with a chance of its own, or else the latent value, rounded and clipped.
 
-    The latent axis leaves out a hurdle's cell, so that a heap leaves no hole for the model to learn.
+    The latent axis leaves out a hurdle's cell, so that the latent density needs no gap there.
     """
 
     lattice: Lattice | None = None
@@ -61,7 +61,7 @@ class Support:
         edge = y if self.lattice is None else self.lattice.value(np.floor(self.lattice.position(y)) + 0.5)
         lowest, highest = self.ends
         return np.select(
-            [self.before(y, lowest), ~self.before(y, highest)], [-np.inf, np.inf], self.closed(edge)
+            [self.before(y, lowest), ~self.before(y, highest)], [-np.inf, np.inf], self.to_latent(edge)
         )
 
     def latent_below(self, y: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ class Support:
         edge = y if self.lattice is None else self.lattice.value(np.ceil(self.lattice.position(y)) - 0.5)
         lowest, highest = self.ends
         return np.select(
-            [~self.after(y, lowest), self.after(y, highest)], [-np.inf, np.inf], self.closed(edge)
+            [~self.after(y, lowest), self.after(y, highest)], [-np.inf, np.inf], self.to_latent(edge)
         )
 
     def before(self, y: np.ndarray, value: float) -> np.ndarray:
@@ -79,7 +79,7 @@ class Support:
         return (y > value) & ~self.equal(y, value)
 
     def rounded(self, y: np.ndarray) -> np.ndarray:
-        """A stray value counts as the nearest on the lattice, unless it is itself a point mass."""
+        """A value off the lattice counts as the nearest on it, unless it is itself a point mass."""
         if self.lattice is None:
             return y
         stays = ~np.isfinite(y)
@@ -88,20 +88,20 @@ class Support:
         return np.where(stays, y, self.lattice.nearest(y))
 
     def observed(self, latent: np.ndarray) -> np.ndarray:
-        y = self.opened(latent)
+        y = self.from_latent(latent)
         return np.clip(y if self.lattice is None else self.lattice.nearest(y), *self.ends)
 
-    def closed(self, y: np.ndarray) -> np.ndarray:
+    def to_latent(self, y: np.ndarray) -> np.ndarray:
         """From y's axis to the latent one."""
-        return y - sum(np.clip(y - start, 0, stop - start) for start, stop in self.holes)
+        return y - sum(np.clip(y - start, 0, stop - start) for start, stop in self.hurdle_cells)
 
-    def opened(self, latent: np.ndarray) -> np.ndarray:
-        for start, stop in self.holes:
+    def from_latent(self, latent: np.ndarray) -> np.ndarray:
+        for start, stop in self.hurdle_cells:
             latent = latent + (stop - start) * (latent >= start)
         return latent
 
     @property
-    def holes(self) -> list[tuple[float, float]]:
+    def hurdle_cells(self) -> list[tuple[float, float]]:
         lowest, highest = self.ends
         cells = [self.cell(value) for value in sorted(self.hurdles) if lowest < value < highest]
         return [(start, stop) for start, stop in cells if start < stop]
@@ -125,8 +125,8 @@ class Support:
     def table_nodes(self, nodes: np.ndarray) -> np.ndarray:
         """Move latent nodes (rows, nodes) to the edges of cells, and add those past which y is clipped."""
         if self.lattice is not None:
-            cells = np.floor(self.lattice.position(self.opened(nodes)))
-            nodes = self.closed(self.lattice.value(cells + 0.5))
+            cells = np.floor(self.lattice.position(self.from_latent(nodes)))
+            nodes = self.to_latent(self.lattice.value(cells + 0.5))
         lowest, highest = (np.array([end]) for end in self.ends)
         edges = np.r_[self.latent_above(lowest), self.latent_below(highest)]
         edges = np.clip(edges[np.isfinite(edges)], nodes[:, :1], nodes[:, -1:])

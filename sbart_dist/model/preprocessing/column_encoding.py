@@ -12,9 +12,9 @@ from sbart_dist.model.preprocessing.column_values import as_dates, as_numbers, l
 _ROWS_PER_SEGMENT = 64  # more knots would copy the sample's noise into the quantile transform
 _SEGMENTS = (8, 32)
 _MOST_DUMMIES = 100
-STAND_INS = 40  # values that an unknown one is averaged over
+IMPUTATIONS = 40  # values that an unknown one is averaged over
 _MARGIN = 0.05  # of its range: new rows from the training distribution often pass it by a little
-_FARTHEST = 1e6  # in standard deviations; keeps a wild new value from overflowing single precision
+_LARGEST_SCORE = 1e6  # in standard deviations; keeps an extreme new value from overflowing single precision
 
 
 class Design(NamedTuple):
@@ -37,7 +37,7 @@ class Numeric:
     sd: float
     missing_share: float
     levels: list[str]  # of an ordered category, which is coded by rank
-    typical: list[float] = field(default_factory=list)  # evenly spaced quantiles, as stand-ins
+    typical: list[float] = field(default_factory=list)  # evenly spaced quantiles, to impute from
 
     @classmethod
     def fit(cls, name: str, kind: Literal["number", "date", "ordered"], column: pd.Series) -> Self:
@@ -55,7 +55,7 @@ class Numeric:
         filled = np.where(np.isnan(values), median, values) / size
         mean, sd = float(filled.mean()) * size, float(filled.std()) * size
         missing_share = 1 - len(present) / len(values)
-        typical = present[_middles(len(present))].tolist()
+        typical = present[_quantile_indices(len(present))].tolist()
         return cls(
             name, kind, knots.tolist(), heights.tolist(), median, mean, sd, missing_share, levels, typical
         )
@@ -71,7 +71,7 @@ class Numeric:
         unit, standard = [], []
         if len(self.knots) > 1:
             unit.append(np.interp(filled, self.knots, self.heights))
-            standard.append(np.clip((filled - self.mean) / self.sd, -_FARTHEST, _FARTHEST))
+            standard.append(np.clip((filled - self.mean) / self.sd, -_LARGEST_SCORE, _LARGEST_SCORE))
         if self.missing_share > 0:
             unit.append(missing.astype(np.float64))
             standard.append(_standardise_flags(unit[-1], self.missing_share))
@@ -85,8 +85,8 @@ class Numeric:
         """Where a value is missing, though training never showed what that means."""
         return np.isnan(as_numbers(self.name, self.kind, column, self.levels)) & (self.missing_share == 0)
 
-    def filled(self, column: pd.Series, choice: np.ndarray) -> np.ndarray | pd.Categorical:
-        """As `plain`, with each unknown value replaced by the stand-in that its row chooses."""
+    def impute(self, column: pd.Series, choice: np.ndarray) -> np.ndarray | pd.Categorical:
+        """As `plain`, with each unknown value replaced by the quantile that `choice` indexes."""
         values = as_numbers(self.name, self.kind, column, self.levels)
         return self._as_plain(np.where(self.unknown(column), np.array(self.typical)[choice], values))
 
@@ -96,7 +96,7 @@ class Numeric:
         rank = (
             np.searchsorted(self.typical, values, "left") + np.searchsorted(self.typical, values, "right")
         ) / 2
-        return np.where(np.isnan(values), np.nan, ndtri((rank + 0.5) / (STAND_INS + 1)))
+        return np.where(np.isnan(values), np.nan, ndtri((rank + 0.5) / (IMPUTATIONS + 1)))
 
     def outside(self, column: pd.Series) -> np.ndarray:
         """Where a value is past the training range by more than a small margin."""
@@ -178,16 +178,16 @@ class Categorical:
     def unknown(self, column: pd.Series) -> np.ndarray:
         return self._positions(column) < 0
 
-    def filled(self, column: pd.Series, choice: np.ndarray) -> pd.Categorical:
+    def impute(self, column: pd.Series, choice: np.ndarray) -> pd.Categorical:
         """A new level is like any of the known ones. A missing one is more likely a common one."""
         known = np.array([*self.levels, *self.rare], dtype=object)
         shares = np.r_[1 - sum(self.shares), self.shares]
         if self.rare:
             shares = np.r_[shares[:-1], np.full(len(self.rare), shares[-1] / len(self.rare))]
-        by_share = np.searchsorted(np.cumsum(shares), (np.arange(STAND_INS) + 0.5) / STAND_INS)
-        stand_in = known[np.where(column.isna(), by_share[choice], _middles(len(known))[choice])]
+        by_share = np.searchsorted(np.cumsum(shares), (np.arange(IMPUTATIONS) + 0.5) / IMPUTATIONS)
+        imputed = known[np.where(column.isna(), by_share[choice], _quantile_indices(len(known))[choice])]
         codes, labels = labelled_codes(column)
-        return pd.Categorical(np.where(self.unknown(column), stand_in, np.array(labels, dtype=object)[codes]))
+        return pd.Categorical(np.where(self.unknown(column), imputed, np.array(labels, dtype=object)[codes]))
 
     def outside(self, column: pd.Series) -> np.ndarray:
         return np.zeros(len(column), bool)
@@ -205,8 +205,8 @@ class Categorical:
         return np.array([known.get(level, -1) for level in labels])[codes]
 
 
-def _middles(count: int) -> np.ndarray:
-    return ((np.arange(STAND_INS) + 0.5) * count / STAND_INS).astype(int)
+def _quantile_indices(count: int) -> np.ndarray:
+    return ((np.arange(IMPUTATIONS) + 0.5) * count / IMPUTATIONS).astype(int)
 
 
 def _standardise_flags(flags: np.ndarray, share: float | np.ndarray) -> np.ndarray:

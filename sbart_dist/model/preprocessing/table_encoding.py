@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.preprocessing.column_encoding import STAND_INS, Categorical, Design, Numeric
+from sbart_dist.model.preprocessing.column_encoding import IMPUTATIONS, Categorical, Design, Numeric
 from sbart_dist.model.preprocessing.column_kinds import is_identifier, kind_of
-from sbart_dist.model.preprocessing.stand_ins import MOST_CORRELATED, conditional_choices, correlation_of
+from sbart_dist.model.preprocessing.imputation import MOST_CORRELATED, conditional_choices, correlation_of
 
 __all__ = ["Design", "Encoding"]
 
@@ -39,7 +39,7 @@ class Encoding:
         notes = []
         first_with: dict[bytes, str] = {}
         for name, column in table.items():
-            predictor = _learn(name, column)
+            predictor = _fit_column(name, column)
             if isinstance(predictor, str):
                 notes.append(f"Column {name!r} is ignored: {predictor}.")
                 continue
@@ -107,16 +107,16 @@ class Encoding:
         )
 
     def unknown(self, X: pd.DataFrame) -> np.ndarray:
-        """For each row, whether it has a level or a gap that training never saw."""
+        """For each row, whether it has a level or a missing value that training never saw."""
         return np.any(
             [np.zeros(len(X), bool), *(p.unknown(column) for p, column in self._matched(X))], axis=0
         )
 
-    def completions(self, X: pd.DataFrame) -> pd.DataFrame:
-        """`STAND_INS` copies of the table, one below the other, each with other stand-ins for what is unknown."""
-        matched, rows = self._matched(X), np.tile(np.arange(len(X)), STAND_INS)
+    def imputed_copies(self, X: pd.DataFrame) -> pd.DataFrame:
+        """`IMPUTATIONS` copies of the table, one below the other, each with other imputed values."""
+        matched, rows = self._matched(X), np.tile(np.arange(len(X)), IMPUTATIONS)
         orders = np.column_stack(
-            [np.random.default_rng(k).permutation(STAND_INS) for k in range(len(matched))]
+            [np.random.default_rng(k).permutation(IMPUTATIONS) for k in range(len(matched))]
         )
         choices = orders[:, None].repeat(len(X), axis=1)
         if self.correlation:
@@ -126,7 +126,7 @@ class Encoding:
             scores, places = np.column_stack(list(numeric.values())), list(numeric)
             choices[..., places] = conditional_choices(np.array(self.correlation), scores, orders[:, places])
         columns = {
-            p.name: p.filled(column.iloc[rows], choices[..., k].ravel())
+            p.name: p.impute(column.iloc[rows], choices[..., k].ravel())
             for k, (p, column) in enumerate(matched)
         }
         return pd.DataFrame(columns, pd.RangeIndex(len(rows)))
@@ -156,7 +156,7 @@ def _by_name(X: pd.DataFrame) -> dict[str, pd.Series]:
     return table
 
 
-def _learn(name: str, column: pd.Series) -> Numeric | Categorical | str:
+def _fit_column(name: str, column: pd.Series) -> Numeric | Categorical | str:
     """The predictor, or the reason to ignore the column."""
     present = column.dropna()
     if present.empty:

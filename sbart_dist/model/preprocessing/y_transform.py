@@ -32,7 +32,7 @@ class Response:
         """z, and log(dz/dy), which is -inf outside the bounds."""
         t, log_slope = y, np.zeros(y.shape)
         if self.knee is not None or self.top is not None:
-            t, slope = self._bent(y)
+            t, slope = self._asinh_forward(y)
             log_slope = np.log(slope + 1e-300)
         elif self.lower is not None or self.upper is not None:
             t, slope, outside = np.zeros(y.shape), np.zeros(y.shape), np.zeros(y.shape, bool)
@@ -49,7 +49,7 @@ class Response:
         t = self.centre + self.spread * z
         safe = np.clip(t, -300, 300)
         if self.top is not None:
-            return self._unbent(safe, self.top)
+            return self._asinh_backward(safe, self.top)
         if self.knee is not None:
             return self.knee * np.sinh(safe)
         if self.lower is not None and self.upper is not None:
@@ -58,7 +58,7 @@ class Response:
             return self.lower + np.exp(safe)
         return t if self.upper is None else self.upper - np.exp(-safe)
 
-    def _bent(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _asinh_forward(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         t = slope = np.zeros(y.shape)
         if self.knee is not None:
             t, slope = np.arcsinh(y / self.knee), 1 / np.hypot(y, self.knee)
@@ -67,11 +67,11 @@ class Response:
             t, slope = t - np.arcsinh(gap / self.top_knee), slope + 1 / np.hypot(gap, self.top_knee)
         return t, slope
 
-    def _unbent(self, t: np.ndarray, top: float) -> np.ndarray:
-        """Through a table that is fine near both bends."""
+    def _asinh_backward(self, t: np.ndarray, top: float) -> np.ndarray:
+        """By interpolation in a table that is fine near 0 and near the ceiling."""
         steps = np.sinh(np.linspace(-30, 30, 6001))
         y = np.unique(np.r_[top + self.top_knee * steps, (self.knee or 0.0) * steps])
-        return np.interp(t, self._bent(y)[0], y)
+        return np.interp(t, self._asinh_forward(y)[0], y)
 
 
 def prepare_response(
@@ -79,7 +79,7 @@ def prepare_response(
 ) -> tuple[Response, np.ndarray, list[str]]:
     """The map, the standardised training values, and notes on what was chosen.
 
-    Stand-ins for values that are censored on the right pile up like a ceiling, so then none is tried.
+    Values that are censored on the right look like a ceiling, so none is tried if `is_open_above`.
     """
     if not np.isfinite(y).all() or len(y) < 2 or y.min() == y.max():
         raise InputError("y must be finite and hold at least two different values")
@@ -99,10 +99,8 @@ def prepare_response(
         return response, response.forward(y)[0], notes
     t = _transformed(response, y)
     centre, spread = t.mean(), t.std()
-    if settings.base in (
-        "network",
-        "location_scale",
-    ):  # their tails absorb outliers, which must not set the scale
+    # These bases have tails that absorb outliers, which must not set the scale.
+    if settings.base in ("network", "location_scale"):
         low, centre, high = np.quantile(t, [0.1, 0.5, 0.9])
         spread = min(spread, (high - low) / 2) or spread
     response = replace(response, centre=float(centre), spread=float(spread))
@@ -148,7 +146,7 @@ def _choose_transform(y: np.ndarray, unit: np.ndarray, tries_ceiling: bool) -> R
         ceilings = [{"top": float(y.max() + gap), "top_knee": float(gap)} for gap in gaps]
         candidates += [replace(each, **ceiling) for each in [Response(), *candidates] for ceiling in ceilings]
     # A ceiling costs two more numbers, and is harder to extrapolate past.
-    handicaps = np.array(
+    penalties = np.array(
         [2 * _LEAST_GAIN + 5 / len(rows) if each.top is not None else 0 for each in candidates]
     )
 
@@ -157,7 +155,7 @@ def _choose_transform(y: np.ndarray, unit: np.ndarray, tries_ceiling: bool) -> R
         pairs = (candidate.forward(y[rows]) for candidate in candidates)
         return (
             np.array([_log_likelihood(t, design) + log_slope.mean() - plain for t, log_slope in pairs])
-            - handicaps
+            - penalties
         )
 
     if gains(np.ones((len(rows), 1))).max() < _LEAST_GAIN:

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Lump(NamedTuple):
+class IntervalMass(NamedTuple):
     start: float
     stop: float
     mass: np.ndarray  # (..., rows, 1), spread evenly from start to stop
 
 
-def on_grid(lumps: list[Lump], grid: np.ndarray) -> np.ndarray | float:
+def density_on_grid(intervals: list[IntervalMass], grid: np.ndarray) -> np.ndarray | float:
     """Each point of the grid (rows, points) takes the mass that is nearest to it, so that trapezoids sum to it."""
     edges = np.hstack([grid[:, :1], (grid[:, 1:] + grid[:, :-1]) / 2, grid[:, -1:]])
     widths = np.maximum(np.diff(edges, axis=1), np.finfo(float).tiny)
     density: np.ndarray | float = 0.0
-    for start, stop, mass in lumps:
+    for start, stop, mass in intervals:
         if stop > start:
             share = np.clip((edges - start) / (stop - start), 0, 1)
         else:

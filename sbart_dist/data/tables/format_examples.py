@@ -1,4 +1,4 @@
-"""Reading a long file in parts, each of which comes out as it would within the whole."""
+"""Example rows of each cell format in a long file, so that a part of it is read as the whole would be."""
 
 from collections.abc import Iterable
 
@@ -13,10 +13,10 @@ from sbart_dist.data.tables.layout import Sheet
 # A cell's form keeps what settles a decimal mark, a unit or the order of a date, and drops its value.
 _TO_FORM = ((r"\b0([.,])", r"z\1"), (r"\b(1[3-9]|2\d|3[01])\b", "dd"), (r"\d{5,}", "99999"), (r"\d", "9"))
 _FORMS_PER_COLUMN = 60
-_MOST_WITNESSES = 3000
+_MOST_EXAMPLES = 3000
 
 
-def witnesses(parts: Iterable[Sheet]) -> Sheet | None:
+def format_examples(parts: Iterable[Sheet]) -> Sheet | None:
     """A row for each form in which a column's cells are written. None if the file is a single part.
 
     A part that is read together with these has all the evidence of the whole file.
@@ -34,14 +34,14 @@ def witnesses(parts: Iterable[Sheet]) -> Sheet | None:
                 ]
                 seen.update(form for form, _ in new)
                 rows.update(row for _, row in new)
-        if found is None or (rows and len(found.lines) < _MOST_WITNESSES):
+        if found is None or (rows and len(found.lines) < _MOST_EXAMPLES):
             chosen = _taken(sheet, np.array(sorted(rows)))
             found = chosen if found is None else joined(found, chosen)
     return found if count > 1 else None
 
 
 def joined(first: Sheet, second: Sheet) -> Sheet:
-    """Only text needs witnesses, so a column with a type of its own is padded with its first value."""
+    """Only text needs examples, so a column with a type of its own is padded with its first value."""
     columns: list[Cells | pd.Series] = []
     for one, other in zip(first.columns, second.columns, strict=True):
         if isinstance(one, pd.Series):

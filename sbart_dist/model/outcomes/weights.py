@@ -1,7 +1,7 @@
 """Weights and repeated rows, which are one thing: a weight of w is w copies of its row.
 
-Copies that cannot be chance are no new evidence. So all weights are scaled by one factor, until those rows
-count as Kish's effective number of them.
+Identical rows that chance cannot explain are treated as duplicates. All weights are then scaled by one factor,
+so that their sum is Kish's effective sample size.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Averaging a posterior over what a new row leaves unknown: an unseen level, or a gap that training never had."""
+"""Predictions for rows with an unseen level, or with a missing value in a column that was complete in training."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced
-from sbart_dist.model.preprocessing.column_encoding import STAND_INS
+from sbart_dist.model.preprocessing.column_encoding import IMPUTATIONS
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 
-_SPAN = 256
+_SPAN_POINTS = 256
 
 
 class _Rows(NamedTuple):
     is_unknown: np.ndarray
     known: Any
-    completions: list[Any]  # of the other rows, one for each stand-in
+    imputed: list[Any]  # of the other rows, one for each imputation
 
 
-class AveragedPosterior(Posterior):
-    """A row with unknowns gets the mixture of its completions' densities. Other rows pass straight through."""
+class ImputingPosterior(Posterior):
+    """Such a row gets the average of its imputed copies' densities. Other rows go to the inner posterior."""
 
     def __init__(self, inner: Posterior, encoding: Encoding) -> None:
         self._inner, self._encoding = inner, encoding
@@ -36,23 +36,21 @@ class AveragedPosterior(Posterior):
         unknown = self._encoding.unknown(X)
         if not unknown.any():
             return _Rows(unknown, self._inner._encode(X), [])
-        copies, count = self._encoding.completions(X[unknown]), unknown.sum()
-        completions = [
-            self._inner._encode(copies.iloc[k * count : (k + 1) * count]) for k in range(STAND_INS)
-        ]
-        return _Rows(unknown, None if unknown.all() else self._inner._encode(X[~unknown]), completions)
+        copies, count = self._encoding.imputed_copies(X[unknown]), unknown.sum()
+        imputed = [self._inner._encode(copies.iloc[k * count : (k + 1) * count]) for k in range(IMPUTATIONS)]
+        return _Rows(unknown, None if unknown.all() else self._inner._encode(X[~unknown]), imputed)
 
     def _evaluate(
         self, rows: _Rows, y: np.ndarray, quantity: Quantity, draws: np.ndarray, average: bool
     ) -> np.ndarray:
         def mixture() -> np.ndarray:
             total: Any = -np.inf if quantity == "log_density" else 0.0
-            for k, completion in enumerate(rows.completions):
-                # The mean density shares its draws out among the completions, and so costs no more than usual.
-                own = _share(draws, k) if average else draws
-                values = self._inner._evaluate(completion, y[rows.is_unknown], quantity, own, average)
+            for k, copy in enumerate(rows.imputed):
+                # For the mean density each copy takes a share of the draws, so the cost stays the same.
+                own = _draws_of_copy(draws, k) if average else draws
+                values = self._inner._evaluate(copy, y[rows.is_unknown], quantity, own, average)
                 total = np.logaddexp(total, values) if quantity == "log_density" else total + values
-            return total - np.log(STAND_INS) if quantity == "log_density" else total / STAND_INS
+            return total - np.log(IMPUTATIONS) if quantity == "log_density" else total / IMPUTATIONS
 
         return _merged(
             rows,
@@ -61,25 +59,25 @@ class AveragedPosterior(Posterior):
         )
 
     def _span(self, rows: _Rows, draws: np.ndarray) -> np.ndarray:
-        """Only for rows that all have unknowns: `_nodes` asks the inner posterior about the others."""
-        spans = [self._inner._span(each, _share(draws, k)) for k, each in enumerate(rows.completions)]
+        """Only for rows that are all imputed: `_nodes` asks the inner posterior about the others."""
+        spans = [self._inner._span(each, _draws_of_copy(draws, k)) for k, each in enumerate(rows.imputed)]
         values = np.sort(np.hstack(spans), axis=1)
-        return values[:, evenly_spaced(values.shape[1], _SPAN)]
+        return values[:, evenly_spaced(values.shape[1], _SPAN_POINTS)]
 
     def _nodes(self, rows: _Rows) -> np.ndarray:
-        others = _Rows(np.ones(rows.is_unknown.sum(), bool), None, rows.completions)
+        others = _Rows(np.ones(rows.is_unknown.sum(), bool), None, rows.imputed)
         return _merged(rows, lambda: self._inner._nodes(rows.known), lambda: Posterior._nodes(self, others))
 
 
-def _share(draws: np.ndarray, completion: int) -> np.ndarray:
-    return draws[completion % len(draws) :: STAND_INS]
+def _draws_of_copy(draws: np.ndarray, copy: int) -> np.ndarray:
+    return draws[copy % len(draws) :: IMPUTATIONS]
 
 
 def _merged(
     rows: _Rows, of_known: Callable[[], np.ndarray], of_unknown: Callable[[], np.ndarray]
 ) -> np.ndarray:
     """Both kinds of rows in their own order, along the last axis but one."""
-    if not rows.completions:
+    if not rows.imputed:
         return of_known()
     mixed = of_unknown()
     result = np.empty((*mixed.shape[:-2], len(rows.is_unknown), mixed.shape[-1]))

@@ -1,9 +1,9 @@
-"""Which stand-ins suit a row's unknown numbers, given its known ones: a Gaussian copula of the predictors."""
+"""Imputes a row's missing numbers from its known ones, by a Gaussian copula of the predictors."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sbart_dist.model.preprocessing.column_encoding import STAND_INS
+from sbart_dist.model.preprocessing.column_encoding import IMPUTATIONS
 
 MOST_CORRELATED = 50  # numeric predictors; with more, each is taken on its own
 
@@ -19,9 +19,9 @@ def correlation_of(scores: np.ndarray) -> list[list[float]]:
 
 
 def conditional_choices(correlation: np.ndarray, scores: np.ndarray, independent: np.ndarray) -> np.ndarray:
-    """The stand-in of each (copy, row, predictor) whose score is NaN, from `independent` (copy, predictor)."""
-    noise = ndtri((independent + 0.5) / STAND_INS)
-    drawn = np.zeros((STAND_INS, *scores.shape))
+    """Which quantile to impute at each NaN score: (copy, row, predictor), from `independent` (copy, predictor)."""
+    noise = ndtri((independent + 0.5) / IMPUTATIONS)
+    drawn = np.zeros((IMPUTATIONS, *scores.shape))
     patterns, pattern_of = np.unique(np.isnan(scores), axis=0, return_inverse=True)
     for number, unknown in enumerate(patterns):
         rows, known = np.flatnonzero(pattern_of.ravel() == number), ~unknown
@@ -30,4 +30,4 @@ def conditional_choices(correlation: np.ndarray, scores: np.ndarray, independent
         spread = np.linalg.cholesky(correlation[np.ix_(unknown, unknown)] - between.T @ slopes)
         values = scores[np.ix_(rows, known)] @ slopes + (noise[:, unknown] @ spread.T)[:, None]
         drawn[:, rows[:, None], np.flatnonzero(unknown)] = values
-    return np.minimum((ndtr(drawn) * STAND_INS).astype(int), STAND_INS - 1)
+    return np.minimum((ndtr(drawn) * IMPUTATIONS).astype(int), IMPUTATIONS - 1)

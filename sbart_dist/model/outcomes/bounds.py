@@ -1,4 +1,4 @@
-"""Where the values that y can take end."""
+"""The least and greatest values of y, and the bounds of its latent value."""
 
 from dataclasses import replace
 
@@ -7,11 +7,11 @@ import numpy as np
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.outcomes.support import Support
 
-_SURELY_SEEN = 8  # expected rows
+_LEAST_EXPECTED_ROWS = 8
 
 
-def with_ends(support: Support, rows: Observations, values: np.ndarray, counts: np.ndarray) -> Support:
-    """Keep the latent value's share of y within the bounds, and off the far side of a hurdle at an end."""
+def with_bounds(support: Support, rows: Observations, values: np.ndarray, counts: np.ndarray) -> Support:
+    """Keep predictions within the user's bounds, and on the data's side of a hurdle at either extreme."""
     changes: dict[str, float | None] = {}
     sides = (
         ("lowest", "lower", -1, support.floor, rows.y),
@@ -36,7 +36,7 @@ def with_ends(support: Support, rows: Observations, values: np.ndarray, counts: 
         if is_hurdle:
             limits.append(np.ceil(k) - 1)
         elif lattice.listed or (
-            support.is_coarse and _stops_short(sign * lattice.position(values), counts, k)
+            support.is_coarse and _ends_abruptly(sign * lattice.position(values), counts, k)
         ):
             limits.append(k)
         if limits:
@@ -44,11 +44,8 @@ def with_ends(support: Support, rows: Observations, values: np.ndarray, counts: 
     return replace(support, **changes)  # type: ignore[arg-type]
 
 
-def _stops_short(positions: np.ndarray, counts: np.ndarray, end: np.ndarray) -> bool:
+def _ends_abruptly(positions: np.ndarray, counts: np.ndarray, end: np.ndarray) -> bool:
     """Whether the cell past the last would surely have been seen, were it possible."""
     last, before = counts[positions == end].sum(), counts[positions == end - 1].sum()
-    return (
-        bool(end % 1 == 0 and last * min(last / max(before, 1), 1) >= _SURELY_SEEN)
-        if np.isfinite(end)
-        else False
-    )
+    expected = last * min(last / max(before, 1), 1)
+    return bool(np.isfinite(end) and end % 1 == 0 and expected >= _LEAST_EXPECTED_ROWS)

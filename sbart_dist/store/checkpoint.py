@@ -21,10 +21,10 @@ _ZSTD = Zstd(level=1, checksum=True)
 
 
 class Checkpoint:
-    """Blocks of draws in memory, behind those already saved as parts.
+    """A chain's draws so far: the parts that are saved, then the blocks still in memory.
 
-    A part is named for the iterations it spans, which fix its content. So a worker that is given up for dead
-    but runs on cannot spoil the parts of its successor.
+    A part is named for the iterations it spans, which fix its content. So a worker that is presumed dead
+    but still runs cannot corrupt the parts of its replacement.
     """
 
     def __init__(self, folder: Folder, unit: Unit, start: int = 0, version: str = __version__) -> None:

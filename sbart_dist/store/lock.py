@@ -112,7 +112,7 @@ class DriverLock:
     def _keep_renewing(self) -> None:
         is_stopping = False
         while not self._released.wait(_RENEWAL_SECONDS):
-            with suppress(Exception):  # a store that is full or away fails the tasks, which report it
+            with suppress(Exception):  # a store that is full or unavailable fails the tasks, which report it
                 if not is_stopping and self._folder.read_json(STOP) == {"token": self.token}:
                     is_stopping = True
                     is_handled = callable(signal.getsignal(signal.SIGTERM))

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
             time.sleep(0.5)
         folder.remove(DETACHED)  # in case a job wrote it again in the same instant
     except OSError as error:
-        raise InputError(f"stopping a study needs leave to write to {args.output}: {error}") from None
+        raise InputError(f"stopping a study needs permission to write to {args.output}: {error}") from None
     if detached is not None and detached.queue is not None:
         with suppress(QueueError):
             QueueCommands(detached.queue).cancel(detached.jobs[::-1])

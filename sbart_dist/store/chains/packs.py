@@ -54,7 +54,7 @@ class Pack:
 
 
 class _Member:
-    """A stretch of a file, read as a file of its own."""
+    """A byte range of a file, read as a file of its own."""
 
     def __init__(self, file: IO[bytes], start: int, stop: int) -> None:
         self._file, self._start, self._stop, self._at = file, start, stop, start

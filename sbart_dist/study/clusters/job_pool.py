@@ -1,7 +1,7 @@
 """Keeps as many jobs in a queue as the scheduler has work for.
 
-Dask's adaptive scaling counts a job that was refused, or that ended before it connected, as one that is on
-its way, and so waits for ever.
+Dask's adaptive scaling counts a job that was refused, or that ended before it connected, as one that is still
+starting, and so waits for ever.
 """
 
 import math
@@ -16,14 +16,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from sbart_dist.study.clusters.queue_commands import Listed, QueueCommands, QueueError
-from sbart_dist.study.clusters.setbacks import Setbacks
+from sbart_dist.study.clusters.job_backoff import JobBackoff
+from sbart_dist.study.clusters.queue_commands import JobState, QueueCommands, QueueError
 
 ENDED = "ended"  # the folder in which a job, as it ends, leaves a file with its host's name
 
 _BUSY_TICK, _QUIET_TICK = 0.2, 2.0
 _FIRST_LISTING, _MOST_BETWEEN_LISTINGS = 2.0, 60.0
-_SETTLED_SECONDS = 15.0  # a worker that has lasted so long is taken to be fit
+_HEALTHY_SECONDS = 15.0  # a worker that has lasted this long counts as healthy
 _LOST_SECONDS = 15.0  # for a job with no worker left to end, or to restart one, by itself
 _SURPLUS_SECONDS = 20.0
 _SAVING_SECONDS = 5.0  # for running chains to save their state at the end
@@ -46,22 +46,22 @@ class JobPool:
         commands: QueueCommands,
         script: Callable[[str, list[str]], str],
         folder: Path,
-        most_jobs: int,
+        max_jobs: int,
         cores: int,
     ) -> None:
-        self.most_workers = most_jobs * cores
+        self.most_workers = max_jobs * cores
         self.error: Exception | None = None  # why it gave up
-        self.on_giving_up: Callable[[], object] = lambda: None
+        self.on_error: Callable[[], object] = lambda: None
         self._cluster, self._commands, self._script = cluster, commands, script
-        self._folder, self._most_jobs, self._cores = folder, most_jobs, cores
-        self._setbacks = Setbacks(commands.dialect.submit)
+        self._folder, self._max_jobs, self._cores = folder, max_jobs, cores
+        self._backoff = JobBackoff(commands.dialect.submit)
         self._jobs: dict[str, _Job] = {}
         self._submissions = 0
-        self._unwanted: set[str] = set()
-        self._unfit: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
+        self._to_cancel: set[str] = set()
+        self._to_retire: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._listed = self._all_needed = self._changed = time.monotonic()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._keep, name="job-pool", daemon=True)
+        self._thread = threading.Thread(target=self._maintain, name="job-pool", daemon=True)
 
     def __enter__(self) -> Self:
         (self._folder / ENDED).mkdir()
@@ -76,29 +76,29 @@ class JobPool:
         try:
             self._close_workers()
         finally:
-            ids = self._unwanted | {job.id for job in self._jobs.values()}
+            ids = self._to_cancel | {job.id for job in self._jobs.values()}
             try:
                 self._commands.cancel(ids)
             except QueueError as error:
                 command = " ".join([self._commands.dialect.cancel, *sorted(ids)])
-                self._setbacks.say(f"Could not cancel the jobs ({error}). When you can, run: {command}")
+                self._backoff.report(f"Could not cancel the jobs ({error}). When you can, run: {command}")
 
     def retire(self, address: str, reason: str) -> None:
-        """Close an unfit worker, and keep jobs off its host for a while."""
-        self._unfit.put((address, reason))
+        """Close a faulty worker, and keep jobs off its host for a while."""
+        self._to_retire.put((address, reason))
 
-    def _keep(self) -> None:
+    def _maintain(self) -> None:
         try:
             while not self._closing.is_set():
-                self._take_stock()
+                self._update_jobs()
                 self._scale()
                 with suppress(QueueError):
-                    self._commands.cancel(self._unwanted)
-                    self._unwanted.clear()
+                    self._commands.cancel(self._to_cancel)
+                    self._to_cancel.clear()
                 self._closing.wait(_BUSY_TICK if time.monotonic() - self._changed < 10 else _QUIET_TICK)
         except Exception as error:
             self.error = error
-            self.on_giving_up()
+            self.on_error()
 
     def _workers(self) -> dict[str, list[Any]]:
         """The scheduler's workers, by the name of their job."""
@@ -107,25 +107,25 @@ class JobPool:
             by_job[str(worker.name).partition("@")[0]].append(worker)
         return by_job
 
-    def _take_stock(self) -> None:
+    def _update_jobs(self) -> None:
         now = time.monotonic()
         for name in self._workers().keys() & self._jobs.keys():
             job = self._jobs[name]
             job.connected, job.last_seen = job.connected or now, now
-            if now - job.connected > _SETTLED_SECONDS:
-                self._setbacks.working(job.submitted)
-        while not self._unfit.empty():
-            self._retire(*self._unfit.get())
+            if now - job.connected > _HEALTHY_SECONDS:
+                self._backoff.working(job.submitted)
+        while not self._to_retire.empty():
+            self._retire(*self._to_retire.get())
         for name, host in self._ended().items():
             self._forget(name, host)
         for name, job in list(self._jobs.items()):
             if job.connected and now - job.last_seen > _LOST_SECONDS:
-                self._unwanted.add(self._jobs.pop(name).id)
+                self._to_cancel.add(self._jobs.pop(name).id)
         self._look_for_missing()
 
     def _ended(self) -> dict[str, str]:
         hosts = {}
-        with suppress(OSError):  # the shared file system may be away
+        with suppress(OSError):  # the shared file system may be unavailable
             for mark in list((self._folder / ENDED).iterdir()):
                 if host := mark.read_text().strip():
                     hosts[mark.name] = host
@@ -142,9 +142,9 @@ class JobPool:
             with suppress(QueueError):
                 listed = self._commands.jobs()
                 for name, job in waiting.items():
-                    has_ended, host = listed.get(job.id, Listed(now - job.submitted > _FIRST_LISTING))
+                    has_ended, host = listed.get(job.id, JobState(now - job.submitted > _FIRST_LISTING))
                     if has_ended and name not in self._workers():
-                        self._unwanted.add(job.id)
+                        self._to_cancel.add(job.id)
                         self._forget(name, host)
 
     def _forget(self, name: str, host: str) -> None:
@@ -154,7 +154,7 @@ class JobPool:
                 f"it ended{f' on {host}' * bool(host)} before its worker reached "
                 f"{self._cluster.scheduler_address}. If all do, check cluster.interface and cluster.setup."
             )
-            self._setbacks.failed(job.submitted, host, reason, self._log_end(job), bool(self._workers()))
+            self._backoff.failed(job.submitted, host, reason, self._log_tail(job), bool(self._workers()))
 
     def _retire(self, address: str, reason: str) -> None:
         if (worker := self._cluster.scheduler.workers.get(address)) is None:
@@ -163,19 +163,19 @@ class JobPool:
         self._close([address])
         if (job := self._jobs.get(name)) is not None:
             others = bool(self._workers().keys() - {name})
-            self._setbacks.failed(job.submitted, host.partition("@")[0], reason, "", others)
+            self._backoff.failed(job.submitted, host.partition("@")[0], reason, "", others)
 
     def _scale(self) -> None:
         scheduler, workers, now = self._cluster.scheduler, self._workers(), time.monotonic()
         assigned = sum(len(worker.processing) for group in workers.values() for worker in group)
         tasks = len(scheduler.queued) + len(scheduler.unrunnable) + assigned
-        wanted = min(max(math.ceil(tasks / self._cores), 1), self._most_jobs)
+        wanted = min(max(math.ceil(tasks / self._cores), 1), self._max_jobs)
         if len(self._jobs) <= wanted:
             self._all_needed = now
         elif now - self._all_needed > _SURPLUS_SECONDS:
-            self._shed(len(self._jobs) - wanted, workers)
+            self._scale_down(len(self._jobs) - wanted, workers)
             self._all_needed = now
-        while len(self._jobs) < wanted and self._setbacks.next_try <= time.monotonic() < now + 5:
+        while len(self._jobs) < wanted and self._backoff.next_try <= time.monotonic() < now + 5:
             if self._closing.is_set():
                 return
             self._submit()
@@ -184,23 +184,23 @@ class JobPool:
         self._submissions += 1
         name = f"job{self._submissions}"
         try:
-            job_id = self._commands.submit(self._script(name, self._setbacks.excluded_hosts))
+            job_id = self._commands.submit(self._script(name, self._backoff.excluded_hosts))
         except QueueError as error:
             if not self._closing.is_set():
-                self._setbacks.refused(error)
+                self._backoff.refused(error)
         else:
             self._changed = time.monotonic()
             self._jobs[name] = _Job(job_id, self._changed)
-            self._setbacks.accepted()
+            self._backoff.accepted()
 
-    def _shed(self, surplus: int, workers: dict[str, list[Any]]) -> None:
+    def _scale_down(self, surplus: int, workers: dict[str, list[Any]]) -> None:
         """Jobs that are still queued go first, and then those whose workers are all idle."""
         idle = [name for name in self._jobs if not any(one.processing for one in workers.get(name, []))]
         for name in sorted(reversed(idle), key=lambda name: name in workers)[:surplus]:
             if name in workers:
                 self._close([worker.address for worker in workers[name]])
             else:
-                self._unwanted.add(self._jobs.pop(name).id)
+                self._to_cancel.add(self._jobs.pop(name).id)
 
     def _close(self, addresses: list[str]) -> None:
         retire = self._cluster.scheduler.retire_workers
@@ -217,7 +217,7 @@ class JobPool:
             for name in self._ended():
                 running.pop(name, None)
 
-    def _log_end(self, job: _Job) -> str:
+    def _log_tail(self, job: _Job) -> str:
         id_alone = rf"(?<![\db]){job.id}(?!\d)"  # and not in a name such as job12
         with suppress(OSError):
             logs = [log for log in sorted(self._folder.iterdir()) if re.search(id_alone, log.name)]

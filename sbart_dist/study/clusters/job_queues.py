@@ -9,79 +9,22 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationInfo, field_validator
+from typing import TYPE_CHECKING, Any
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.sbart.settings import Count
 from sbart_dist.study.clusters.job_pool import JobPool
 from sbart_dist.study.clusters.job_scripts import ONE_THREAD, job_class, worker_options
 from sbart_dist.study.clusters.queue_commands import QueueCommands
-from sbart_dist.study.clusters.tuning import FEW_WAKE_UPS, calm, raise_open_file_limit
+from sbart_dist.study.clusters.queue_settings import Line, Port, QueueSettings, Word
+from sbart_dist.study.clusters.tuning import FEW_WAKE_UPS, raise_open_file_limit, reduce_polling
 
 if TYPE_CHECKING:
     from distributed import Client, Security
 
 __all__ = ["ONE_THREAD", "JobQueue", "Line", "Port", "Word", "create_private", "new_run_folder"]
 
-Port = Annotated[int, Field(ge=0, le=65535, strict=True)]
-Word = Annotated[str, Field(pattern=r"^[\w./@:,+=-]+$", coerce_numbers_to_str=True)]  # safe unquoted
-Line = Annotated[str, Field(pattern=r"^[^\r\n]*$")]
 
-
-class JobQueue(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    kind: Literal["slurm", "pbs", "sge", "lsf"]
-    workers: Annotated[Count, Field(le=100_000)] = 20
-    cores: Annotated[Count, Field(le=4096)] = 1
-    queue: Word | None = None
-    account: Word | None = None
-    memory: str = "2GiB"
-    walltime_minutes: Count = 60
-    scheduler_interface: Word | None = None
-    scheduler_port: Port = 0
-    interface: Word | None = None
-    tls: StrictBool = True
-    dashboard_port: Port = 0
-    folder: Word = "dask-jobs"
-    directives: list[Line] = []
-    setup: list[str] = []
-    driver_walltime_minutes: Count | None = None
-    driver_memory: str = "2GiB"
-    driver_directives: list[Line] = []
-
-    @field_validator("memory", "driver_memory")
-    @classmethod
-    def _is_a_size(cls, memory: str) -> str:
-        from dask.utils import parse_bytes
-
-        if parse_bytes(memory) < 2**28:
-            raise ValueError("a job needs at least 256MiB; give a unit, as in 4GiB")
-        return memory
-
-    @field_validator("interface")
-    @classmethod
-    def _exists(cls, interface: str | None, fields: ValidationInfo) -> str | None:
-        """Only if the scheduler is to use it too: this machine need not have the workers' network."""
-        from distributed.utils import get_ip_interface
-
-        if interface is not None and fields.data.get("scheduler_interface") is None:
-            try:
-                get_ip_interface(interface)
-            except ValueError as error:
-                raise ValueError(f"{error}. If only the nodes have it, set scheduler_interface") from None
-        return interface
-
-    @property
-    def worker_interface(self) -> str | None:
-        return self.interface or self._site("interface")
-
-    @property
-    def driver_minutes(self) -> int:
-        return self.driver_walltime_minutes or self.walltime_minutes
-
+class JobQueue(QueueSettings):
     @contextmanager
     def open(self) -> Iterator["Client"]:
         from distributed import Client
@@ -93,15 +36,17 @@ class JobQueue(BaseModel):
 
             def script(name: str, excluded: list[str]) -> str:
                 options = dict(cluster.new_spec["options"])
-                options["job_extra_directives"] = commands.avoiding(excluded, options["job_extra_directives"])
+                options["job_extra_directives"] = commands.excluding(
+                    excluded, options["job_extra_directives"]
+                )
                 return cluster.job_cls(cluster.scheduler_address, name, **options).job_script()
 
-            most_jobs = math.ceil(self.workers / self.cores)
-            cluster.pool = pool = JobPool(cluster, commands, script, folder, most_jobs, self.cores)
+            max_jobs = math.ceil(self.workers / self.cores)
+            cluster.pool = pool = JobPool(cluster, commands, script, folder, max_jobs, self.cores)
             print(f"Waiting for {self.kind.upper()} to start a worker. Job logs: {folder}", file=sys.stderr)
             try:
                 with pool, Client(cluster, set_as_default=False) as client:
-                    pool.on_giving_up = client.close  # which ends any wait for a task
+                    pool.on_error = client.close  # which ends any wait for a task
                     while not cluster.scheduler.workers and pool.error is None:
                         time.sleep(0.2)
                     if pool.error is not None:
@@ -133,7 +78,7 @@ class JobQueue(BaseModel):
                     )
                 except RuntimeError as error:
                     raise InputError(f"cannot start the scheduler: {error}") from None
-                calm(stack.enter_context(cluster).scheduler)
+                reduce_polling(stack.enter_context(cluster).scheduler)
                 yield cluster
         finally:
             for key in folder.glob("*.pem"):
@@ -143,9 +88,9 @@ class JobQueue(BaseModel):
         """Left alone, Dask would listen on every interface."""
         from distributed.utils import get_ip_interface
 
-        site = self._site("scheduler-options") or {}
+        site = self.site_setting("scheduler-options") or {}
         interface = self.scheduler_interface or self.interface or site.get("interface")
-        interface = interface or (None if site.get("host") else self._site("interface"))
+        interface = interface or (None if site.get("host") else self.site_setting("interface"))
         try:
             host = get_ip_interface(interface) if interface else site.get("host") or socket.gethostname()
         except ValueError as error:
@@ -162,12 +107,6 @@ class JobQueue(BaseModel):
             reason = f"the scheduler cannot listen on {host}:{port} ({error.strerror})"
             raise InputError(f"{reason}; change cluster.{key}") from None
         return {"host": host, "port": port}
-
-    def _site(self, key: str) -> Any:
-        """From the site's or the user's jobqueue.yaml."""
-        import dask
-
-        return dask.config.get(f"jobqueue.{self.kind}.{key}", None)
 
 
 def new_run_folder(parent: str) -> Path:

@@ -4,19 +4,17 @@ import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sbart_dist.study.clusters.job_pool import ENDED
 from sbart_dist.study.clusters.queue_commands import QueueCommands
-
-if TYPE_CHECKING:
-    from sbart_dist.study.clusters.job_queues import JobQueue
+from sbart_dist.study.clusters.queue_settings import QueueSettings
 
 # Chains are the unit of parallelism: threads inside one would only compete with the other workers.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 _HOST = "${SLURMD_NODENAME:-$(hostname)}"  # as the queue knows it
-_ALWAYS = {"slurm": ["--no-requeue"], "pbs": ["-S /bin/bash"], "sge": ["-S /bin/bash"], "lsf": []}
+_FIXED_DIRECTIVES = {"slurm": ["--no-requeue"], "pbs": ["-S /bin/bash"], "sge": ["-S /bin/bash"], "lsf": []}
 
 
 def job_class(kind: str) -> Any:
@@ -32,7 +30,7 @@ def job_class(kind: str) -> Any:
     return Job
 
 
-def worker_options(queue: "JobQueue", folder: Path) -> dict[str, Any]:
+def worker_options(queue: QueueSettings, folder: Path) -> dict[str, Any]:
     """What dask-jobqueue needs to write a job of `queue.cores` workers."""
     from dask.utils import parse_bytes
 
@@ -56,24 +54,24 @@ def worker_options(queue: "JobQueue", folder: Path) -> dict[str, Any]:
 
 
 def driver_script(
-    queue: "JobQueue", folder: Path, command: Sequence[str], after: str | None, hosts: Sequence[str]
+    queue: QueueSettings, folder: Path, command: Sequence[str], after: str | None, hosts: Sequence[str]
 ) -> str:
     """A one-core job that runs the command when the job `after` has ended, and not on these hosts."""
     commands = QueueCommands(queue.kind)
     options = _header_options(queue, folder, queue.driver_minutes, 1, queue.driver_memory)
-    directives = commands.avoiding(hosts, options["job_extra_directives"] + queue.driver_directives)
+    directives = commands.excluding(hosts, options["job_extra_directives"] + queue.driver_directives)
     options["job_extra_directives"] = directives + ([commands.dialect.after.format(after)] if after else [])
     job = job_class(queue.kind)("", "driver", job_name="sbart-driver", **options)
     return "\n".join([job.shebang, job.job_header, *_prologue(queue), f"exec {shlex.join(command)}", ""])
 
 
 def margin_seconds(walltime_minutes: int) -> int:
-    """A job stops this long before the queue would kill it, so that it can save its work and hand it on."""
+    """A job stops this long before the queue would kill it, to save its work for the next job."""
     return min(max(6 * walltime_minutes, 24), 300)
 
 
 def _header_options(
-    queue: "JobQueue", folder: Path, walltime_minutes: int, cores: int, memory: int | str
+    queue: QueueSettings, folder: Path, walltime_minutes: int, cores: int, memory: int | str
 ) -> dict[str, Any]:
     hours, minutes = divmod(walltime_minutes, 60)
     return {
@@ -84,11 +82,11 @@ def _header_options(
         "account" if queue.kind in ("slurm", "pbs") else "project": queue.account,
         "walltime": f"{hours:02}:{minutes:02}" + ("" if queue.kind == "lsf" else ":00"),
         "log_directory": str(folder),
-        "job_extra_directives": _ALWAYS[queue.kind] + queue.directives,
+        "job_extra_directives": _FIXED_DIRECTIVES[queue.kind] + queue.directives,
     }
 
 
-def _prologue(queue: "JobQueue") -> list[str]:
+def _prologue(queue: QueueSettings) -> list[str]:
     return [
         f"cd {shlex.quote(str(Path.cwd()))}",
         *(f"export {name}={value}" for name, value in ONE_THREAD.items()),

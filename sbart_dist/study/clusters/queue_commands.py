@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from sbart_dist.errors import InputError
 
-_PATIENCE_SECONDS = 30  # sbatch tries a full queue again by itself, for minutes
+_TIMEOUT_SECONDS = 30  # sbatch tries a full queue again by itself, for minutes
 
 # A busy or absent controller, or a limit on the number of jobs.
-_PASSING = re.compile(
+_TRANSIENT = re.compile(
     r"timed? ?out|unable to contact|not responding|connect|temporar|try again|retrying|queue full"
     r"|MaxSubmit|too many|would exceed|maximum number of jobs|job threshold|jobs are allowed",
     re.IGNORECASE,
@@ -49,11 +49,11 @@ class QueueError(Exception):
     """A command failed. The text is the queue's own reason."""
 
     @property
-    def is_passing(self) -> bool:
-        return _PASSING.search(str(self)) is not None
+    def is_transient(self) -> bool:
+        return _TRANSIENT.search(str(self)) is not None
 
 
-class Listed(NamedTuple):
+class JobState(NamedTuple):
     has_ended: bool
     host: str = ""
 
@@ -90,10 +90,10 @@ class QueueCommands:
             if ids:
                 self._run([self.dialect.cancel, *ids])
         except QueueError as error:
-            if error.is_passing:
+            if error.is_transient:
                 raise
 
-    def jobs(self) -> dict[str, Listed]:
+    def jobs(self) -> dict[str, JobState]:
         """The user's jobs, by id. One that ended a while ago is not among them."""
         try:
             printed = self._run(self.dialect.list_jobs.format(_user()).split())
@@ -106,7 +106,7 @@ class QueueCommands:
             raise QueueError("its list of jobs has a form that is not known")
         return {job: self._read_line(rest) for job, rest in lines}
 
-    def avoiding(self, hosts: Collection[str], directives: Sequence[str]) -> list[str]:
+    def excluding(self, hosts: Collection[str], directives: Sequence[str]) -> list[str]:
         """The directives, changed so as to keep a job off these hosts. PBS has no way to say so."""
         if not hosts or self.kind == "pbs":
             return list(directives)
@@ -123,12 +123,12 @@ class QueueCommands:
         if (running := self._running) is not None:
             running.kill()
 
-    def _read_line(self, rest: str) -> Listed:
+    def _read_line(self, rest: str) -> JobState:
         if self.kind == "slurm":
             _, state, host, *_ = [*rest.strip().split("|"), "", ""]
-            return Listed(state in _SLURM_ENDED, host)
+            return JobState(state in _SLURM_ENDED, host)
         ended = {"pbs": {"C", "F"}, "sge": {"Eqw"}, "lsf": {"DONE", "EXIT"}}[self.kind]
-        return Listed(not ended.isdisjoint(rest.split()))
+        return JobState(not ended.isdisjoint(rest.split()))
 
     def _run(self, command: list[str], script: str = "") -> str:
         pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
@@ -139,7 +139,7 @@ class QueueCommands:
             raise QueueError(f"cannot run {command[0]}: {error.strerror}") from None
         self._running = process
         try:
-            printed, complaint = process.communicate(script, _PATIENCE_SECONDS)
+            printed, errors = process.communicate(script, _TIMEOUT_SECONDS)
         except subprocess.TimeoutExpired as late:
             process.kill()
             process.wait()
@@ -148,7 +148,7 @@ class QueueCommands:
         finally:
             self._running = None
         if process.returncode:
-            raise QueueError(_one_line(complaint or printed) or f"exit status {process.returncode}")
+            raise QueueError(_one_line(errors or printed) or f"exit status {process.returncode}")
         return printed
 
 

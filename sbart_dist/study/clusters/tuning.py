@@ -1,4 +1,4 @@
-"""A scheduler that can live on a login node: quiet while it waits, and with room for many connections."""
+"""Scheduler settings for a login node: little CPU use while idle, and room for many connections."""
 
 import resource
 from contextlib import suppress
@@ -15,11 +15,11 @@ FEW_WAKE_UPS = {
     "distributed.scheduler.active-memory-manager.interval": "30s",
 }
 _HEARTBEATS_A_SECOND = 2  # of all workers together
-_LEAST_HEARTBEAT_SECONDS, _MOST_HEARTBEAT_SECONDS = 5, 60  # Dask gives a silent worker up after 300
+_LEAST_HEARTBEAT_SECONDS, _MOST_HEARTBEAT_SECONDS = 5, 60  # Dask drops a silent worker after 300
 
 
-def calm(scheduler: Any) -> None:
-    """Slow down what Dask has no setting for. A lost worker is noticed by its connection, not by these."""
+def reduce_polling(scheduler: Any) -> None:
+    """Slow the periodic checks that Dask has no setting for. A lost worker is noticed by its connection."""
     answer = scheduler.handlers["heartbeat_worker"]
 
     def heartbeat_worker(**message: Any) -> dict[str, Any]:
@@ -29,6 +29,9 @@ def calm(scheduler: Any) -> None:
     scheduler.handlers["heartbeat_worker"] = heartbeat_worker
     for name in {"idle-timeout", "no-workers-timeout"} & scheduler.periodic_callbacks.keys():
         scheduler.periodic_callbacks[name].callback_time = 10_000
+
+
+calm = reduce_polling
 
 
 def raise_open_file_limit() -> None:

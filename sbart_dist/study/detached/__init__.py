@@ -1,1 +1,1 @@
-"""A driver that needs no terminal: a relay of jobs in a queue, or a process in the background."""
+"""A driver that needs no terminal: a series of jobs in a queue, or a process in the background."""

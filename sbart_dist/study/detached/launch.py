@@ -47,7 +47,7 @@ def launch(folder: Folder, cluster_config: Mapping[str, Any], arguments: Sequenc
             if queue is None:
                 record.process = describe_process(_start_in_background(run_folder, record.log))
             else:
-                record.jobs = [submit_relay(queue, run_folder)]
+                record.jobs = [submit_driver(queue, run_folder)]
         except QueueError as error:
             folder.remove(DETACHED)
             raise InputError(f"the queue refused the driver's job: {error}") from None
@@ -55,10 +55,10 @@ def launch(folder: Folder, cluster_config: Mapping[str, Any], arguments: Sequenc
     return record
 
 
-def submit_relay(
-    queue: JobQueue, run_folder: Path, after: str | None = None, avoiding: Sequence[str] = ()
+def submit_driver(
+    queue: JobQueue, run_folder: Path, after: str | None = None, bad_hosts: Sequence[str] = ()
 ) -> str:
-    script = driver_script(queue, run_folder, _relay_command(run_folder), after, avoiding)
+    script = driver_script(queue, run_folder, _supervisor_command(run_folder), after, bad_hosts)
     return QueueCommands(queue.kind).submit(script)
 
 
@@ -66,9 +66,9 @@ def _start_in_background(run_folder: Path, log: str) -> int:
     with open(log, "ab") as file:
         streams = [(os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0)]
         outputs = [(os.POSIX_SPAWN_DUP2, file.fileno(), descriptor) for descriptor in (1, 2)]
-        command = _relay_command(run_folder)
+        command = _supervisor_command(run_folder)
         return os.posix_spawn(command[0], command, os.environ, file_actions=[*streams, *outputs], setsid=True)
 
 
-def _relay_command(run_folder: Path) -> list[str]:
-    return [sys.executable, "-m", "sbart_dist.study.detached.relay", str(run_folder)]
+def _supervisor_command(run_folder: Path) -> list[str]:
+    return [sys.executable, "-m", "sbart_dist.study.detached.supervisor", str(run_folder)]

@@ -10,7 +10,7 @@ from sbart_dist.study.clusters.queue_commands import QueueCommands, QueueError
 
 @dataclass
 class Detached:
-    """A relay goes on only while the record has its token, so removing the record stops it on any host."""
+    """The driver runs only while the record has its token, so removing the record stops it on any host."""
 
     token: str
     log: str
@@ -20,9 +20,7 @@ class Detached:
     has_ended: bool = False
     progress: list[int] = field(default_factory=list)  # when the latest job began
     idle_jobs: int = 0  # in a row, that added nothing to it
-    bad_hosts: list[str] = field(
-        default_factory=list
-    )  # which refused the command that the launching host took
+    bad_hosts: list[str] = field(default_factory=list)  # where the command failed its checks
 
     @classmethod
     def read(cls, folder: Folder) -> Self | None:

@@ -12,9 +12,9 @@ import pytest
 from study_helpers import free_port, wait_until
 
 from sbart_dist.errors import InputError
-from sbart_dist.study.clusters import setbacks
+from sbart_dist.study.clusters import job_backoff
 from sbart_dist.study.clusters.clients import check_cluster, open_client
-from sbart_dist.study.clusters.queue_commands import Listed, QueueCommands, QueueError
+from sbart_dist.study.clusters.queue_commands import JobState, QueueCommands, QueueError
 
 # Each submission does what the next line of `plan` says, and runs the job once there are no more lines.
 SBATCH = """
@@ -42,7 +42,7 @@ def command(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    monkeypatch.setattr(setbacks, "_FIRST_PAUSE", 0.05)
+    monkeypatch.setattr(job_backoff, "_FIRST_PAUSE", 0.05)
     return write
 
 
@@ -99,18 +99,18 @@ def test_each_queue_is_understood(command, kind, submit, answer, lister, listing
     command(submit, f"echo '{answer}'")
     command(lister, f"echo '{listing}'")
     assert QueueCommands(kind).submit("") == "7"
-    assert QueueCommands(kind).jobs() == {"7": Listed(False), "8": Listed(True)}
+    assert QueueCommands(kind).jobs() == {"7": JobState(False), "8": JobState(True)}
     command(lister, "echo job seven is queued")
     with pytest.raises(QueueError, match="not known"):
         QueueCommands(kind).jobs()
 
 
-def test_a_command_that_hangs_is_a_passing_refusal(command, monkeypatch):
-    monkeypatch.setattr("sbart_dist.study.clusters.queue_commands._PATIENCE_SECONDS", 0.2)
+def test_a_command_that_hangs_is_a_transient_refusal(command, monkeypatch):
+    monkeypatch.setattr("sbart_dist.study.clusters.queue_commands._TIMEOUT_SECONDS", 0.2)
     command("sbatch", "exec sleep 60")
     with pytest.raises(QueueError, match="sbatch timed out") as raised:
         QueueCommands("slurm").submit("")
-    assert raised.value.is_passing
+    assert raised.value.is_transient
 
 
 def test_the_scheduler_has_its_own_interface_port_and_room_for_connections(tmp_path):

@@ -1,7 +1,7 @@
 """What a detached driver's job runs: it queues its successor, and runs the study until its time is up.
 
 The successor is queued first, to start when this job ends in any way. So the study also outlives a preemption
-or the loss of the driver's host, and a limit on jobs cannot shut the successor out.
+or the loss of the driver's host, and a limit on jobs cannot block the successor.
 """
 
 import itertools
@@ -26,7 +26,7 @@ from sbart_dist.study.clusters.clients import check_cluster
 from sbart_dist.study.clusters.job_queues import JobQueue
 from sbart_dist.study.clusters.job_scripts import margin_seconds
 from sbart_dist.study.clusters.queue_commands import QueueCommands, QueueError
-from sbart_dist.study.detached.launch import ORDERS, submit_relay
+from sbart_dist.study.detached.launch import ORDERS, submit_driver
 from sbart_dist.study.detached.record import Detached
 
 _REFUSED, _INTERRUPTED = 2, 130
@@ -37,7 +37,7 @@ _RESUBMIT_SECONDS = 15
 _SLOWEST_SUBMISSION = 35
 
 
-class Relay:
+class Supervisor:
     def __init__(self, run_folder: Path) -> None:
         orders = json.loads((run_folder / ORDERS).read_text())
         self._run_folder, self._token, self._arguments = run_folder, orders["token"], orders["arguments"]
@@ -59,20 +59,20 @@ class Relay:
         if not self._take_over():
             return 1
         self._wait_for_folder(started + _LEASE_SECONDS)
-        status = self._drive()
-        if self._queue is not None and self._is_wanted() and self._hand_on(status):
-            _say(f"Job {self._jobs[1]} carries on.")
+        status = self._run_driver()
+        if self._queue is not None and self._is_on_record() and self._leave_to_successor(status):
+            _log(f"Job {self._jobs[1]} carries on.")
             return 0
-        if self._is_wanted():
+        if self._is_on_record():
             self._update(has_ended=True)
             self._cancel_successor()
-        _say(f"Ended, with exit status {status}.")
+        _log(f"Ended, with exit status {status}.")
         return status
 
     def _take_over(self) -> bool:
         if (record := self._record()) is None:
             return False
-        _say(f"Started on {self._host}.")
+        _log(f"Started on {self._host}.")
         progress = self._progress()
         record.idle_jobs = record.idle_jobs + 1 if progress == record.progress else 0
         record.progress, record.has_ended = progress, record.idle_jobs >= _MOST_IDLE_JOBS
@@ -82,35 +82,35 @@ class Relay:
             ]
         record.write(self._folder)
         if record.has_ended:
-            _say(
+            _log(
                 f"{record.idle_jobs} jobs in a row did no work. See above, or raise driver_walltime_minutes."
             )
             return False
         self._queue_successor()
         return True
 
-    def _drive(self) -> int:
+    def _run_driver(self) -> int:
         command = [sys.executable, "-u", "-m", "sbart_dist.cli", *self._arguments]
         with subprocess.Popen(command, stdin=subprocess.DEVNULL) as driver:
             for tick in itertools.count():
                 time.sleep(0.5)
                 if driver.poll() is not None:
                     break
-                if time.monotonic() > self._deadline or (tick % 4 == 0 and not self._is_wanted()):
+                if time.monotonic() > self._deadline or (tick % 4 == 0 and not self._is_on_record()):
                     driver.terminate()
                     break
                 if time.monotonic() < self._deadline - _SLOWEST_SUBMISSION:
                     self._queue_successor()
         return driver.returncode
 
-    def _hand_on(self, status: int) -> bool:
+    def _leave_to_successor(self, status: int) -> bool:
         """A refusal here, of a command that passed its checks at the launch, may be this host's fault."""
         if status == _REFUSED and (record := self._record()) and len(record.bad_hosts) < _MOST_BAD_HOSTS:
             self._update(bad_hosts=[*record.bad_hosts, self._host])
             self._cancel_successor()
             self._queue_successor()
         elif status == _INTERRUPTED or status < 0:
-            while len(self._jobs) < 2 and self._is_wanted():
+            while len(self._jobs) < 2 and self._is_on_record():
                 time.sleep(2)
                 self._queue_successor()
         else:
@@ -130,10 +130,10 @@ class Relay:
             return
         bad_hosts = record.bad_hosts if (record := self._record()) else []
         try:
-            self._jobs.append(submit_relay(self._queue, self._run_folder, self._jobs[0], bad_hosts))
+            self._jobs.append(submit_driver(self._queue, self._run_folder, self._jobs[0], bad_hosts))
         except QueueError as error:
             if self._refused == math.inf:
-                _say(f"The queue refused the driver's next job: {error}")
+                _log(f"The queue refused the driver's next job: {error}")
             self._refused = time.monotonic()
         self._update(jobs=self._jobs)
 
@@ -152,10 +152,10 @@ class Relay:
             return None
         return record if not self._jobs or record.jobs[:1] == self._jobs[:1] else None
 
-    def _is_wanted(self) -> bool:
+    def _is_on_record(self) -> bool:
         try:
             return self._record() is not None
-        except Exception:  # a store that is away for a while; each kind has errors of its own
+        except Exception:  # a store that is briefly unavailable; each kind has errors of its own
             return True
 
     def _update(self, **changes: Any) -> None:
@@ -175,12 +175,12 @@ class Relay:
         return [done, len(places)]
 
 
-def _say(message: str) -> None:
+def _log(message: str) -> None:
     print(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {message}", flush=True)
 
 
 if __name__ == "__main__":
-    with open(Path(sys.argv[1], "driver.log"), "ab") as log:  # one log for all the jobs of the relay
+    with open(Path(sys.argv[1], "driver.log"), "ab") as log:  # one log for all the driver's jobs
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
-    raise SystemExit(Relay(Path(sys.argv[1])).run())
+    raise SystemExit(Supervisor(Path(sys.argv[1])).run())

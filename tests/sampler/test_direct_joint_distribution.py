@@ -50,7 +50,7 @@ def coarsened(y, exact_rows):
 
 
 def statistics(settings, chain, parameters, position, y):
-    layout, columns = chain.machine.state.network.layout, chain.shape.columns
+    layout, columns = chain.engine.state.network.layout, chain.shape.columns
     scalars, trees, weights = parameters["scalars"], parameters["trees"], parameters["weights"]
     location, log_scale, skew, log_tail = surfaces(settings, chain, weights)
     residual, outputs = (y - location) / np.exp(log_scale), tree_outputs(trees, chain.problem.features.unit)
@@ -103,7 +103,7 @@ def drifts(rows=7, intervals=False, replicates=1500, iterations=11, **case):
     )
     lower = np.arange(rows, dtype=float)
     chain = DirectChain(settings, table(rows), lower, Schedule(warmup=0), 1, lower + (lower >= exact_rows))
-    engine, state = chain.machine, chain.machine.state
+    engine, state = chain.engine, chain.engine.state
     state.scalars["log_step"] = np.log([0.07, 0.3])
     draw = partial(draw_with_outcomes, settings, chain, rng=rng)
     before, y, start = surviving_draws(draw, replicates, settings.n_trees * rows)

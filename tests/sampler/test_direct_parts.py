@@ -46,7 +46,7 @@ def mixed():
     ["first", "first_bias", "second", "second_bias", "output", "warps", "effects", "intercepts", "tilt"],
 )
 def test_gradients_match_finite_differences(mixed, part):
-    state, rng = mixed[0].machine.state, np.random.default_rng(1)
+    state, rng = mixed[0].engine.state, np.random.default_rng(1)
     layout, vectors, is_joint = state.network.layout, state.vectors, part == "tilt"
     end = log_posterior(state, True, True)[1]
     start = layout[part]
@@ -65,7 +65,7 @@ def test_gradients_match_finite_differences(mixed, part):
 
 def test_the_samplers_likelihood_is_that_of_the_stored_densities(mixed):
     chain, _, posterior, X, low, high, weight = mixed
-    engine, response, exact = chain.machine, posterior._response, low == high
+    engine, response, exact = chain.engine, posterior._response, low == high
     engine.state.model["tilt_from"] = 10**6  # a draw is then kept just as its likelihood is recorded
     engine.state.model["exclusion_weight"] = 1e300
     kept, recorded = engine.iterate(np.ones(40, bool))
@@ -113,7 +113,7 @@ def test_a_censored_normal_mean_matches_quadrature():
 
 def test_chains_start_apart():
     X, y = pd.DataFrame({"a": np.linspace(0, 1, 50)}), np.sin(np.arange(50.0))
-    starts = [DirectChain(Settings(network=True), X, y, Schedule(), seed).machine.state for seed in range(20)]
+    starts = [DirectChain(Settings(network=True), X, y, Schedule(), seed).engine.state for seed in range(20)]
     positions, layout = np.array([state.vectors.position for state in starts]), starts[0].network.layout
     assert np.median(positions[:, : layout["first_bias"]].std(axis=0)) > 0.7
     assert positions[:, layout["intercepts"]].std() > 0.15

@@ -32,10 +32,10 @@ class Engine(ABC):
     def _run(self, words: np.ndarray, keep: np.ndarray, kept: np.ndarray, stats: np.ndarray) -> None: ...
 
 
-class MachineChain(ABC):
+class EngineChain(ABC):
     """Implements `interface.Chain` on an `Engine`."""
 
-    machine: Engine
+    engine: Engine
     context: dict[str, Any]
     dims: dict[str, tuple[str, ...]]
 
@@ -54,17 +54,17 @@ class MachineChain(ABC):
         end = min(self.iteration + iterations, schedule.iterations)
         after_warmup = np.arange(self.iteration + 1, end + 1) - schedule.warmup
         keep = (after_warmup > 0) & (after_warmup % schedule.thin == 0)
-        kept, stats = self.machine.iterate(keep)
+        kept, stats = self.engine.iterate(keep)
         self.iteration = end
         return Block(self.named(kept), {name: stats[name].copy() for name in stats.dtype.names or ()})
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        return {name: array.copy() for name, array in self.machine.carried().items()}
+        return {name: array.copy() for name, array in self.engine.carried().items()}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        for name, array in self.machine.carried().items():
+        for name, array in self.engine.carried().items():
             array[...] = snapshot[name]
-        self.iteration = int(self.machine.state.scalars["iteration"])
+        self.iteration = int(self.engine.state.scalars["iteration"])
 
     def named(self, kept: np.ndarray) -> dict[str, np.ndarray]:
         """The stored variables, from an array of parameter records."""
@@ -76,3 +76,8 @@ class MachineChain(ABC):
     @abstractmethod
     def _variables(self, kept: np.ndarray) -> dict[str, np.ndarray]:
         """At least those of `dims`, with `split_share` over just the predictors in use."""
+
+    machine = property(lambda self: self.engine, lambda self, engine: setattr(self, "engine", engine))
+
+
+MachineChain = EngineChain

@@ -50,7 +50,7 @@ def sample_prior(X: pd.DataFrame, draws: int, seed: int, **settings: Any) -> Pri
         draw = partial(direct.draw_with_outcomes, model, chain, rng=rng)
     else:
         chain = SBARTChain(model, X, np.arange(len(X)), Schedule(), seed)
-        draw = partial(augmented.draw_with_outcomes, model, chain.machine.sizes, X, rng=rng)
+        draw = partial(augmented.draw_with_outcomes, model, chain.engine.sizes, X, rng=rng)
     parameters, y, *_ = surviving_draws(draw, draws, len(chain.coords["tree"]) * len(X))
     named, context = chain.named(parameters), chain.context | {"y_range": [float(y.min()), float(y.max())]}
     posterior = DirectPosterior if model.base == "network" else SBARTPosterior

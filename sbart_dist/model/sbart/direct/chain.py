@@ -10,7 +10,7 @@ import pandas as pd
 
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
-from sbart_dist.model.sbart.chain import MachineChain
+from sbart_dist.model.sbart.chain import EngineChain
 from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem, intercept_means
 from sbart_dist.model.sbart.direct.features import FeatureMap
 from sbart_dist.model.sbart.direct.pilot import Choice, choose_network
@@ -36,10 +36,10 @@ _SETUPS: dict[str, _Setup] = {}
 _SETTING_UP = threading.Lock()
 
 
-class DirectChain(MachineChain):
+class DirectChain(EngineChain):
     """A row's value lies between y and `y_upper`, and its log likelihood counts `weight` times."""
 
-    machine: DirectEngine
+    engine: DirectEngine
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class DirectChain(MachineChain):
         super().__init__(schedule, encoding, {"tilt": settings.n_trees})
         shape = features.shape(encoding, settings.network_units)
         self.shape: Shape = shape if choice.uses_network else shape.without_network()
-        self.machine = DirectEngine(settings, self.problem, self.shape, schedule.warmup, seed)
+        self.engine = DirectEngine(settings, self.problem, self.shape, schedule.warmup, seed)
         self._intercept_means = intercept_means(settings)
         self._network_weights = int(weights_prior(shape, settings.prior).layout["effects"])
 
@@ -71,7 +71,7 @@ class DirectChain(MachineChain):
             ]
 
     def _variables(self, kept: np.ndarray) -> dict[str, np.ndarray]:
-        draws = as_draws(kept, self.machine.state.network.layout, self.shape.columns, self._intercept_means)
+        draws = as_draws(kept, self.engine.state.network.layout, self.shape.columns, self._intercept_means)
         if not self.shape.channels:  # zeros, so that replications have one shape whatever their pilots chose
             draws["network_weight"] = np.zeros((len(kept), self._network_weights), np.float32)
         return draws

@@ -22,7 +22,7 @@ def draw_with_outcomes(
     settings: Settings, chain: DirectChain, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Parameter records; y (draws, rows), NaN where the penalty stopped a loop; and the weights' coordinates."""
-    parameters, features = np.repeat(chain.machine.parameters, draws), chain.problem.features
+    parameters, features = np.repeat(chain.engine.parameters, draws), chain.problem.features
     trees, scalars = parameters["trees"], parameters["scalars"]
     draw_forest(
         settings, trees, parameters["forest"], parameters["cumulative_share"], chain.problem.predictor_of, rng
@@ -48,7 +48,7 @@ def draw_with_outcomes(
 def surfaces(settings: Settings, chain: DirectChain, weights: np.ndarray) -> np.ndarray:
     """The location, log scale, skew and log tail weight at the chain's rows: (surfaces, draws, rows)."""
     layout, features, columns = (
-        chain.machine.state.network.layout,
+        chain.engine.state.network.layout,
         chain.problem.features,
         chain.shape.columns,
     )
@@ -64,8 +64,8 @@ def _draw_weights(
     settings: Settings, chain: DirectChain, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     vectors, first, columns = (
-        chain.machine.state.vectors,
-        chain.machine.state.network.layout["slopes"],
+        chain.engine.state.vectors,
+        chain.engine.state.network.layout["slopes"],
         chain.shape.columns,
     )
     coordinates = rng.normal(size=(draws, len(vectors.unit_sd)))
@@ -80,7 +80,7 @@ def _draw_weights(
 
 
 def _centre(chain: DirectChain, weights: np.ndarray) -> None:
-    layout, problem = chain.machine.state.network.layout, chain.machine.problem.subset(slice(s.TILE))
+    layout, problem = chain.engine.state.network.layout, chain.engine.problem.subset(slice(s.TILE))
     if layout["channels"]:
         offsets = _offsets(layout, problem.features, weights)
         weights[:, layout["centres"] : layout["effects"]] = -np.average(

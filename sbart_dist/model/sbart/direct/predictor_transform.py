@@ -1,4 +1,4 @@
-"""Maps each predictor to a scale on which a straight line, or a smooth function, is a sober guess.
+"""Maps each predictor to a scale on which a straight line, or a smooth function, is a reasonable guess.
 
 A skewed column gets a log-like transform. A wild value is clipped, so that it has no leverage. Past the training
 range a column goes on growing, but ever more slowly.
@@ -13,35 +13,35 @@ from scipy.stats import rankdata
 from sbart_dist.model.posterior import evenly_spaced
 
 _JUDGED_ROWS = 1000
-_BULK = (0.02, 0.98)
+_CENTRAL_LEVELS = (0.02, 0.98)
 _LEAST_GAIN = 0.01  # in the correlation with normal scores, for a transform to be taken
 _LOG_BONUS = 0.004  # a plain log keeps products and powers exact
 _LEAST_FLAG_SD = 0.35  # or a rare flag would be huge where it is set
 
 
-class Taming(NamedTuple):
+class PredictorTransform(NamedTuple):
     """asinh((x - origin) / knee), or x itself if the knee is 0; then damped outside a range, and standardised."""
 
     origin: float = 0.0
     knee: float = 0.0
     low: float = 0.0
     high: float = 0.0
-    reach_below: float = 0.0  # how far it goes on at about its own pace
+    reach_below: float = 0.0  # how far past the range it keeps about its slope
     reach_above: float = 0.0
     mean: float = 0.0
     sd: float = 1.0
 
     @classmethod
-    def straight(cls, x: np.ndarray) -> Self:
+    def untransformed(cls, x: np.ndarray) -> Self:
         return cls()._fitted(x)
 
     @classmethod
     def most_normal(cls, x: np.ndarray, zero: float) -> Self:
         """`zero` is where the column's own 0 lies."""
         sample = x[evenly_spaced(len(x), _JUDGED_ROWS)]
-        low, high = _bulk(sample)
+        low, high = _central_range(sample)
         if len(np.unique(sample)) < 3:
-            return cls.straight(x)
+            return cls.untransformed(x)
         sample, span = np.clip(sample, low - 20 * (high - low), high + 20 * (high - low)), high - low
         least, most = max(sample.min(), low - span), min(sample.max(), high + span)
         options = {cls(): _LEAST_GAIN}
@@ -50,22 +50,24 @@ class Taming(NamedTuple):
         options |= {cls(float(np.median(sample)), knee * span): 0.0 for knee in (0.03, 0.1, 0.3)}
         if x.min() > zero:
             options[cls(zero, (x.min() - zero) / 8)] = _LOG_BONUS
-        bent = np.array([np.clip(t := option._bend(sample), *_fences(t)) for option in options])
-        fit = np.corrcoef(ndtri((rankdata(sample) - 0.5) / len(sample)), bent)[0, 1:]
+        transformed = np.array(
+            [np.clip(t := option._asinh(sample), *_outlier_limits(t)) for option in options]
+        )
+        fit = np.corrcoef(ndtri((rankdata(sample) - 0.5) / len(sample)), transformed)[0, 1:]
         return list(options)[np.argmax(fit + list(options.values()))]._fitted(x)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        t = self._bend(x)
+        t = self._asinh(x)
         inside = np.clip(t, self.low, self.high)
         reach = np.where(t < inside, self.reach_below, self.reach_above)
         return (inside + reach * np.arcsinh((t - inside) / np.maximum(reach, 1e-200)) - self.mean) / self.sd
 
-    def _bend(self, x: np.ndarray) -> np.ndarray:
+    def _asinh(self, x: np.ndarray) -> np.ndarray:
         return np.arcsinh((x - self.origin) / self.knee) if self.knee else x
 
     def _fitted(self, x: np.ndarray) -> Self:
-        t = self._bend(x)
-        inside = np.clip(t, *_fences(t))
+        t = self._asinh(x)
+        inside = np.clip(t, *_outlier_limits(t))
         low, high = inside.min(), inside.max()
         reach = (high - low) / 2
         sd = (
@@ -77,12 +79,12 @@ class Taming(NamedTuple):
         return type(self)(float(self.origin), float(self.knee), *map(float, fields))
 
 
-def _bulk(x: np.ndarray) -> tuple[float, float]:
-    ordered, skip = np.sort(x), int(np.ceil(_BULK[0] * len(x)))
+def _central_range(x: np.ndarray) -> tuple[float, float]:
+    ordered, skip = np.sort(x), int(np.ceil(_CENTRAL_LEVELS[0] * len(x)))
     low, high = ordered[min(skip, len(x) - 1)], ordered[-1 - min(skip, len(x) - 1)]
     return (low, high) if low < high else (ordered[0], ordered[-1])
 
 
-def _fences(x: np.ndarray) -> tuple[float, float]:
-    low, high = _bulk(x)
+def _outlier_limits(x: np.ndarray) -> tuple[float, float]:
+    low, high = _central_range(x)
     return 2 * low - high, 2 * high - low

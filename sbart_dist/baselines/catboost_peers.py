@@ -86,7 +86,7 @@ class _Boosting:
         )
 
     def stopped_early(self, x: np.ndarray, y: np.ndarray, held: np.ndarray, seed: int) -> Any:
-        """A fit to the other rows, cut back to its best round on the held ones."""
+        """A fit to the rows that are not held out, cut back to its best round on those that are."""
         booster = self.booster(self.max_rounds, seed)
         return booster.fit(
             x[~held], y[~held], eval_set=(x[held], y[held]), early_stopping_rounds=self.patience

@@ -118,6 +118,6 @@ class MixtureChain:
 
 
 def _without_ties(z: np.ndarray) -> np.ndarray:
-    """Blur each column by a quarter of its usual gap, or a cluster of tied values would shrink to nothing."""
+    """Jitter each column by a quarter of its usual gap, or a cluster of tied values would have zero variance."""
     gaps = np.array([np.median(np.diff(np.unique(column))) for column in z.T])
     return z + np.maximum(gaps / 4, 1e-3) * np.random.default_rng(0).standard_normal(z.shape)

@@ -52,6 +52,6 @@ class MixturePosterior(Posterior):
         weight = np.exp(log_weight) / len(draws)
         centre = (weight * mean).sum(axis=0)
         spread = np.exp((weight * np.log(sd)).sum(axis=0))
-        reach = np.where(weight > 1e-8, np.abs(mean - centre) + 7 * sd, 0).max(axis=0)
-        steps = np.sinh(np.arcsinh(reach / spread)[:, None] * np.linspace(-1, 1, 257))
+        half_width = np.where(weight > 1e-8, np.abs(mean - centre) + 7 * sd, 0).max(axis=0)
+        steps = np.sinh(np.arcsinh(half_width / spread)[:, None] * np.linspace(-1, 1, 257))
         return self._y_mean + self._y_sd * (centre[:, None] + spread[:, None] * steps)

@@ -77,15 +77,14 @@ class NormalMixture(ABC):
 
     def _rows(self, X: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         x = self._encoding.transform(X).standard
-        if self._latest is None or not np.array_equal(
-            self._latest[0], x
-        ):  # each metric asks about the same rows
+        # Each metric asks about the same rows.
+        if self._latest is None or not np.array_equal(self._latest[0], x):
             self._latest = (x, *self._normals(x))
         _, mean, sd = self._latest
         return zip(mean[..., None], sd[..., None], strict=True)
 
 
-def a_fifth(rows: int, seed: int) -> np.ndarray:
+def held_out_fifth(rows: int, seed: int) -> np.ndarray:
     return np.random.default_rng(seed).permutation(rows) % 5 == 0
 
 

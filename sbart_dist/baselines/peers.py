@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sbart_dist.baselines.normal_mixture import NormalMixture, a_fifth
+from sbart_dist.baselines.normal_mixture import NormalMixture, held_out_fifth
 from sbart_dist.baselines.options import flag, require_package, whole_number
 from sbart_dist.baselines.quantiles import Quantiles, SmoothedQuantiles
 
@@ -106,7 +106,7 @@ class NGBoost(NormalMixture):
         self.refit = flag("refit", refit)
 
     def _fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> None:
-        held = a_fifth(len(y), seed)
+        held = held_out_fifth(len(y), seed)
         self._model = self._booster(self.max_rounds, seed)
         self._model.fit(x[~held], y[~held], x[held], y[held], early_stopping_rounds=self.patience)
         self._rounds = self._model.best_val_loss_itr + 1

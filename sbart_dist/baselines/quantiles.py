@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from sbart_dist.baselines.normal_mixture import NormalMixture, a_fifth, log_normal
+from sbart_dist.baselines.normal_mixture import NormalMixture, held_out_fifth, log_normal
 from sbart_dist.baselines.options import one_of, whole_number
 from sbart_dist.errors import InputError
 
@@ -40,7 +40,7 @@ class SmoothedQuantiles(NormalMixture):
         return [(None, self._train(x[~held], y[~held], None, seed))]
 
     def _fit(self, x: np.ndarray, y: np.ndarray, seed: int) -> None:
-        held, scores = a_fifth(len(y), seed), {}
+        held, scores = held_out_fifth(len(y), seed), {}
         for option, predict in self._trials(x, y, held, seed):
             centres = predict(x[held])
             for kernel in product(self._floors * y.std(), self._shares):

@@ -14,17 +14,17 @@ from sbart_dist.model.preprocessing.table_encoding import Encoding
 
 class _Lifetimes(ABC):
     def fit(self, X: pd.DataFrame, y: np.ndarray, y_upper: np.ndarray | None = None) -> Self:
-        seen = np.ones(len(y), bool) if y_upper is None else y == y_upper
-        if (y <= 0).any() or (y_upper is not None and np.isfinite(y_upper[~seen]).any()):
+        is_event = np.ones(len(y), bool) if y_upper is None else y == y_upper
+        if (y <= 0).any() or (y_upper is not None and np.isfinite(y_upper[~is_event]).any()):
             raise InputError(
                 f"{type(self).__name__} takes positive times that are exact or censored on the right"
             )
         self._encoding = Encoding.fit(X)
-        self._fit(self._numbers(X), y, seen)
+        self._fit(self._numbers(X), y, is_event)
         return self
 
     @abstractmethod
-    def _fit(self, x: np.ndarray, times: np.ndarray, seen: np.ndarray) -> None: ...
+    def _fit(self, x: np.ndarray, times: np.ndarray, is_event: np.ndarray) -> None: ...
 
     def _numbers(self, X: pd.DataFrame) -> np.ndarray:
         return self._encoding.transform(X).standard
@@ -43,11 +43,11 @@ class WeibullRegression(_Lifetimes):
     def predict_density(self, X: pd.DataFrame, grid: np.ndarray) -> np.ndarray:
         return self._distribution(X).pdf(np.where(grid == 0, -1, grid))  # it may be infinite at 0
 
-    def _fit(self, x: np.ndarray, times: np.ndarray, seen: np.ndarray) -> None:
+    def _fit(self, x: np.ndarray, times: np.ndarray, is_event: np.ndarray) -> None:
         from lifelines import WeibullAFTFitter
 
-        table = pd.DataFrame(x).add_prefix("x").assign(time=times, seen=seen)
-        self._coefficients = WeibullAFTFitter(penalizer=self.penalty).fit(table, "time", "seen").params_
+        table = pd.DataFrame(x).add_prefix("x").assign(time=times, is_event=is_event)
+        self._coefficients = WeibullAFTFitter(penalizer=self.penalty).fit(table, "time", "is_event").params_
 
     def _distribution(self, X: pd.DataFrame) -> "stats.rv_continuous":
         x, scale = (
@@ -58,7 +58,7 @@ class WeibullRegression(_Lifetimes):
         return stats.weibull_min(shape, scale=np.exp(x[scale.index].to_numpy() @ scale.to_numpy())[:, None])
 
 
-class _Steps(_Lifetimes):
+class _StepCurves(_Lifetimes):
     """A survival curve that steps down at the events. For a density, its steps are smoothed in log time."""
 
     _times: np.ndarray
@@ -79,23 +79,23 @@ class _Steps(_Lifetimes):
         quartiles = logs[np.searchsorted(np.cumsum(share), [0.25, 0.75])]
         width = 0.9 * max(np.ptp(quartiles) / 1.34, 0.05) * self._events**-0.2  # Silverman's rule
         kernels = stats.lognorm(width, scale=self._times[:, None]).pdf(grid)
-        # What outlives the follow-up goes on at the mean hazard that it had until then.
+        # Beyond the last time, the hazard is constant at its mean until then.
         rate = -np.log(np.clip(curves[:, -1:], 1e-12, 0.99)) / last
         return drops @ kernels + curves[:, -1:] * stats.expon(last, 1 / rate).pdf(grid)
 
 
-class KaplanMeier(_Steps):
+class KaplanMeier(_StepCurves):
     """One curve for all rows."""
 
-    def _fit(self, x: np.ndarray, times: np.ndarray, seen: np.ndarray) -> None:
-        curve = stats.ecdf(stats.CensoredData.right_censored(times, ~seen)).sf
-        self._times, self._curve, self._events = curve.quantiles, curve.probabilities, int(seen.sum())
+    def _fit(self, x: np.ndarray, times: np.ndarray, is_event: np.ndarray) -> None:
+        curve = stats.ecdf(stats.CensoredData.right_censored(times, ~is_event)).sf
+        self._times, self._curve, self._events = curve.quantiles, curve.probabilities, int(is_event.sum())
 
     def _curves(self, x: np.ndarray) -> np.ndarray:
         return np.tile(self._curve, (len(x), 1))
 
 
-class SurvivalForest(_Steps):
+class SurvivalForest(_StepCurves):
     """scikit-survival's random survival forest, with the leaf size that has the best out-of-bag concordance."""
 
     def __init__(self, trees: int = 300, leaf_sizes: tuple[int, ...] = (5, 15, 30)) -> None:
@@ -104,7 +104,7 @@ class SurvivalForest(_Steps):
         self.leaf_sizes = [whole_number("leaf_sizes", size) for size in leaf_sizes]
         self.random_state = 0
 
-    def _fit(self, x: np.ndarray, times: np.ndarray, seen: np.ndarray) -> None:
+    def _fit(self, x: np.ndarray, times: np.ndarray, is_event: np.ndarray) -> None:
         from sksurv.ensemble import RandomSurvivalForest
         from sksurv.util import Surv
 
@@ -114,9 +114,9 @@ class SurvivalForest(_Steps):
             )
             for size in self.leaf_sizes
         )
-        fitted = (forest.fit(x, Surv.from_arrays(seen, times)) for forest in forests)
+        fitted = (forest.fit(x, Surv.from_arrays(is_event, times)) for forest in forests)
         self._forest = max(fitted, key=lambda forest: forest.oob_score_)
-        self._times, self._events = self._forest.unique_times_, int(seen.sum())
+        self._times, self._events = self._forest.unique_times_, int(is_event.sum())
 
     def _curves(self, x: np.ndarray) -> np.ndarray:
         return np.minimum.accumulate(

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.sbart.augmented.engine import Machine, Problem
+from sbart_dist.model.sbart.augmented.engine import AugmentedEngine, Problem
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.augmented.joint.coordinates import FIRST_COEFFICIENT, GAMMA, LOG_SIGMA_MU, pack
-from sbart_dist.sampler.augmented.joint.hamiltonian import outruns_grid
+from sbart_dist.sampler.augmented.joint.hamiltonian import grid_is_too_coarse
 from sbart_dist.sampler.augmented.joint.marginal import log_posterior
 from sbart_dist.sampler.augmented.state import FINE, GRADIENT, MEDIUM, POSITION
 from sbart_dist.sampler.augmented.tilt.level import update_level_and_size
@@ -21,15 +21,15 @@ from sbart_dist.sampler.numerics.reference import by_reference
 ROWS, WARMUP = 37, 200
 
 
-def warm_machine(columns=3, **settings):
+def warm_engine(columns=3, **settings):
     rng = np.random.default_rng(0)
     unit = rng.random((ROWS, columns))
     y = np.sin(5 * unit[:, 0]) + unit[:, 1] + 0.6 * (0.3 + unit[:, 2]) * rng.gamma(2, size=ROWS)
     problem = Problem((y - y.mean()) / y.std(), unit, (unit - 0.5) * 12**0.5, np.arange(columns))
     settings = Settings(**{"base": "location_scale", "n_trees": 18, "base_trees": 4} | settings)
-    machine = Machine(settings, problem, Schedule(WARMUP), seed=0)
-    machine.iterate(np.zeros(WARMUP, bool))
-    return machine
+    engine = AugmentedEngine(settings, problem, Schedule(WARMUP), seed=0)
+    engine.iterate(np.zeros(WARMUP, bool))
+    return engine
 
 
 @numba.njit
@@ -39,13 +39,13 @@ def probe(state, repack, resolution):
     position = reference.trajectory.vectors[POSITION]
     if repack:
         pack(reference, position)
-    return log_posterior(reference, resolution), outruns_grid(reference.marginal, position)
+    return log_posterior(reference, resolution), grid_is_too_coarse(reference.marginal, position)
 
 
 @pytest.mark.parametrize(("sigma_mu", "tolerance"), [(0.9, 0.06), (0.01, 0.003)], ids=["tilted", "flat"])
 def test_the_hamiltonian_gradient_equals_finite_differences(sigma_mu, tolerance):
     """The tilt's slope in the score comes from a rough sine. What does not pass through it must be exact."""
-    state = warm_machine(rejection_penalty=3).state
+    state = warm_engine(rejection_penalty=3).state
     state.tilt.trees["frequency"] *= state.scalars["rho"] / 0.7
     state.scalars["rho"], state.scalars["skew"], state.scalars["tail"] = 0.7, 0.6, 0.5
     state.tilt.trees["value"][state.tilt.trees["column"] == LEAF] *= sigma_mu / state.tilt.hyper["sigma_mu"]
@@ -72,7 +72,7 @@ def test_the_hamiltonian_gradient_equals_finite_differences(sigma_mu, tolerance)
     [(0.3, 0.05, 19.0, False), (0.3, 0.05, -45.0, True), (0.5, 0.05, 19.0, True)],
 )
 def test_the_guard_bounds_both_slope_and_frequency(sigma_mu, rho, frequency, forbidden):
-    state = warm_machine().state
+    state = warm_engine().state
     state.tilt.hyper["sigma_mu"], state.scalars["rho"] = sigma_mu, rho
     state.tilt.trees["frequency"] = np.linspace(0, frequency, len(state.tilt.trees))
     assert probe(state, True, FINE)[1] == forbidden
@@ -88,7 +88,7 @@ def test_the_guard_bounds_both_slope_and_frequency(sigma_mu, rho, frequency, for
     ids=["ordinary", "over 200 leaves in a surface", "deep trees"],
 )
 def test_the_hamiltonian_move_is_accepted(settings):
-    _, stats = warm_machine(**settings).iterate(np.zeros(120, bool))
+    _, stats = warm_engine(**settings).iterate(np.zeros(120, bool))
     assert stats["joint_acceptance"].mean() > 0.3
 
 
@@ -108,7 +108,7 @@ def tree_move(old, new):
 @pytest.fixture(scope="module")
 def gibbs_run():
     """With no Hamiltonian move and one tree to a base forest, each change has only one possible cause."""
-    return warm_machine(kernel="matern", base_trees=1).iterate(np.ones(12_000, bool))
+    return warm_engine(kernel="matern", base_trees=1).iterate(np.ones(12_000, bool))
 
 
 @pytest.mark.parametrize("surface", [0, 1], ids=["location", "scale"])
@@ -140,7 +140,7 @@ def test_every_move_of_the_shape_and_the_hyperparameters_is_accepted(gibbs_run):
 
 
 def test_the_tilts_trees_and_both_moves_of_its_basis_are_accepted(gibbs_run):
-    runs = {"walk": gibbs_run, "prior": warm_machine(basis_moves="prior").iterate(np.ones(300, bool))}
+    runs = {"walk": gibbs_run, "prior": warm_engine(basis_moves="prior").iterate(np.ones(300, bool))}
     short_steps = {}
     for name, (kept, stats) in runs.items():
         assert min(stats["tree_acceptance"].mean(), stats["basis_acceptance"].mean()) > 0.05
@@ -155,10 +155,10 @@ def move_level(state, n_points):
 
 
 def test_the_tilts_size_and_the_parameter_expansion_are_accepted():
-    machine, accepted = warm_machine(basis_moves="prior"), []
-    state = machine.state
+    engine, accepted = warm_engine(basis_moves="prior"), []
+    state = engine.state
     for _ in range(100):
-        n_points = ROWS + machine.iterate(np.zeros(1, bool))[1]["rejected"][0]
+        n_points = ROWS + engine.iterate(np.zeros(1, bool))[1]["rejected"][0]
         latent, sigma_mu = state.points.latent[0], state.tilt.hyper["sigma_mu"]
         move_level(state, n_points)
         expansion = state.points.latent[0] / latent

@@ -16,7 +16,7 @@ from scipy.stats import rankdata
 from sbart_dist import InputError
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
-from sbart_dist.model.sbart.augmented.chain import SBARTChain
+from sbart_dist.model.sbart.augmented.chain import AugmentedChain
 from sbart_dist.model.sbart.augmented.prior_draws import draw_with_outcomes
 from sbart_dist.model.sbart.prior_predictive import surviving_draws
 from sbart_dist.model.sbart.prior_tilts import tree_outputs
@@ -69,15 +69,15 @@ def tiny_table(rows):
     return pd.DataFrame({"a": rng.random(rows), "b": rng.random(rows), "c": pd.Categorical(levels)})
 
 
-def iterate_from(machine, start, y, iterations):
-    state = machine.state
-    machine.parameters[:] = start
+def iterate_from(engine, start, y, iterations):
+    state = engine.state
+    engine.parameters[:] = start
     state.predictors.order[:] = np.arange(len(state.predictors.order))
     state.predictors.is_ordered[:] = False
     state.rows.y[: len(y)] = state.rows.ordered_y[: len(y)] = y
     with suppress(InputError):  # with no penalty, one replicate in thousands runs away; it stays where it was
-        machine.iterate(np.zeros(iterations, bool))
-    return machine.parameters[0].copy()
+        engine.iterate(np.zeros(iterations, bool))
+    return engine.parameters[0].copy()
 
 
 def statistics(settings, sizes, parameters, X, y):
@@ -135,15 +135,15 @@ def drifts(rows=7, replicates=3000, iterations=40, surface_room=None, **case):
     """For each statistic, the mean change in its rank, in standard errors."""
     settings = Settings(**{"n_trees": 3, "base_trees": 3, "y_transform": "none", "prior": PRIOR} | case)
     X = tiny_table(rows)
-    machine = SBARTChain(settings, X, np.arange(rows), Schedule(warmup=0), seed=1).machine
+    engine = AugmentedChain(settings, X, np.arange(rows), Schedule(warmup=0), seed=1).machine
     if surface_room:
-        trajectory = machine.state.trajectory._replace(cholesky=np.zeros((2, surface_room, surface_room)))
-        machine.state = machine.state._replace(trajectory=trajectory)
-    draw = partial(draw_with_outcomes, settings, machine.sizes, X, rng=np.random.default_rng(2))
-    before, y = surviving_draws(draw, replicates, sum(machine.sizes.trees) * rows)
-    after = np.array([iterate_from(machine, *pair, iterations) for pair in zip(before, y, strict=True)])
+        trajectory = engine.state.trajectory._replace(cholesky=np.zeros((2, surface_room, surface_room)))
+        engine.state = engine.state._replace(trajectory=trajectory)
+    draw = partial(draw_with_outcomes, settings, engine.sizes, X, rng=np.random.default_rng(2))
+    before, y = surviving_draws(draw, replicates, sum(engine.sizes.trees) * rows)
+    after = np.array([iterate_from(engine, *pair, iterations) for pair in zip(before, y, strict=True)])
     assert np.mean(before["scalars"]["gamma"] != after["scalars"]["gamma"]) > 0.99
-    old, new = (statistics(settings, machine.sizes, parameters, X, y) for parameters in (before, after))
+    old, new = (statistics(settings, engine.sizes, parameters, X, y) for parameters in (before, after))
     result = {}
     for name in old:
         change = np.diff(rankdata([old[name], new[name]]).reshape(2, -1), axis=0)[0]

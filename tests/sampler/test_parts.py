@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.sbart.augmented.engine import Machine, Problem
+from sbart_dist.model.sbart.augmented.engine import AugmentedEngine, Problem
 from sbart_dist.model.sbart.augmented.posterior import log_link
 from sbart_dist.model.sbart.prior_tilts import draw_frequencies, tree_outputs
 from sbart_dist.model.sbart.settings import Settings
@@ -20,11 +20,13 @@ from sbart_dist.sampler.numerics.rng import accepts
 ROWS = 40
 
 
-def small_machine(**settings):
+def small_engine(**settings):
     rng = np.random.default_rng(0)
     unit = rng.random((ROWS, 3))
     problem = Problem(rng.normal(size=ROWS), unit, unit - 0.5, np.arange(3))
-    return Machine(Settings(n_trees=1, base="location_scale", **settings), problem, Schedule(), seed=3), unit
+    return AugmentedEngine(
+        Settings(n_trees=1, base="location_scale", **settings), problem, Schedule(), seed=3
+    ), unit
 
 
 @numba.njit
@@ -38,8 +40,8 @@ def walk_without_data(rng, model, shares, first_column, trees, thin):
             trees[k] = trees[0]
 
 
-def prior_walk(machine, count, thin=100):
-    state = machine.state
+def prior_walk(engine, count, thin=100):
+    state = engine.state
     trees = np.repeat(state.tilt.trees, count + 1)
     shares = np.cumsum([0.6, 0.3, 0.1])
     walk_without_data(state.rng, state.model, shares, state.predictors.first_column, trees, thin)
@@ -56,7 +58,7 @@ def leaf_count_probabilities(depth=0):
 
 
 def test_tree_moves_without_data_recover_the_prior():
-    trees = prior_walk(small_machine()[0], 20_000, thin=300)
+    trees = prior_walk(small_engine()[0], 20_000, thin=300)
     leaves = np.bincount(np.minimum((trees["column"] == LEAF).sum(axis=1), 6))[1:]
     expected = leaf_count_probabilities()[1:6]
     assert stats.chisquare(leaves, len(trees) * np.r_[expected, 1 - expected.sum()]).pvalue > 1e-3
@@ -77,14 +79,14 @@ def log_evidence(tree, predictors, precision, fit, weights, collapsed):
 
 
 def test_marginal_likelihood_equals_the_dense_gaussian_formula():
-    machine, unit = small_machine(prior={"split_beta": 1.0})
-    rng, scratch, leaf_precision = np.random.default_rng(1), machine.state.candidates, 2.5
+    engine, unit = small_engine(prior={"split_beta": 1.0})
+    rng, scratch, leaf_precision = np.random.default_rng(1), engine.state.candidates, 2.5
     row = np.r_[np.arange(ROWS), rng.integers(ROWS, size=60)]  # some rows have rejected points
     basis, residual, precision = rng.normal(size=100), rng.normal(size=100), rng.gamma(3, size=100)
     scratch.collapsed[0, 0, :ROWS] = np.bincount(row, precision * basis**2)
     scratch.collapsed[0, 1, :ROWS] = np.bincount(row, precision * basis * residual)
     without_tree = stats.multivariate_normal(cov=np.diag(1 / precision)).logpdf(residual)
-    for tree in prior_walk(machine, 12):
+    for tree in prior_walk(engine, 12):
         leaves = np.flatnonzero(tree["column"] == LEAF)
         indicators = np.repeat(tree, len(leaves))
         indicators["value"][:, leaves] = np.eye(len(leaves))
@@ -92,7 +94,7 @@ def test_marginal_likelihood_equals_the_dense_gaussian_formula():
         dense = stats.multivariate_normal(cov=np.diag(1 / precision) + design @ design.T / leaf_precision)
         found = log_evidence(
             tree,
-            machine.state.predictors,
+            engine.state.predictors,
             leaf_precision,
             scratch.fits[0],
             scratch.features[0],
@@ -116,7 +118,7 @@ def many_frequencies(rng, model, count):
     ],
 )
 def test_random_features_have_the_kernel_as_covariance(kernel, closed_form):
-    state, count, rng = small_machine(kernel=kernel)[0].state, 100_000, np.random.default_rng(0)
+    state, count, rng = small_engine(kernel=kernel)[0].state, 100_000, np.random.default_rng(0)
     distance = np.array([0, 0.3, 1, 2.5])
     for frequency in (
         many_frequencies(state.rng, state.model, count),
@@ -142,7 +144,7 @@ def many_latents(rng, model, r, count):
 @pytest.mark.parametrize("r", [-6.0, -0.8, 1.0])
 @pytest.mark.parametrize("df", [None, 1.0, 4.0, 100.0])
 def test_latents_are_truncated_draws_of_the_link(df, r):
-    state = small_machine(**({"link": "t", "link_df": df} if df else {}))[0].state
+    state = small_engine(**({"link": "t", "link_df": df} if df else {}))[0].state
     noise = stats.t(df) if df else stats.norm
     latent, _ = many_latents(state.rng, state.model, r, 20_000)
     assert stats.kstest(noise.sf(latent - r) / noise.sf(-r), "uniform").pvalue > 1e-4
@@ -150,10 +152,10 @@ def test_latents_are_truncated_draws_of_the_link(df, r):
 
 @pytest.mark.parametrize("part", ["link", "spectrum"])
 def test_kernels_refuse_a_link_or_spectrum_that_they_do_not_know(part):
-    machine = small_machine()[0]
-    machine.state.model[part], machine.state.model["tilt_from"] = 99, 0
+    engine = small_engine()[0]
+    engine.state.model[part], engine.state.model["tilt_from"] = 99, 0
     with pytest.raises(ValueError, match="the sampler has no"):
-        machine.iterate(np.zeros(5, bool))
+        engine.iterate(np.zeros(5, bool))
 
 
 def test_numpy_code_refuses_a_link_or_kernel_that_it_does_not_know():
@@ -166,7 +168,7 @@ def test_numpy_code_refuses_a_link_or_kernel_that_it_does_not_know():
 
 @pytest.mark.parametrize("r", [0.01, -2.0, 9.0])
 def test_logit_precisions_have_the_polya_gamma_laplace_transform(r):
-    state = small_machine(link="logit")[0].state
+    state = small_engine(link="logit")[0].state
     _, precision = many_latents(state.rng, state.model, r, 100_000)
     for t in (0.5, 10.0):
         values = np.exp(-t * precision)

@@ -20,7 +20,7 @@ from sbart_dist.sampler.numerics.arrays import aligned_zeros, by_column, whole_l
 from sbart_dist.sampler.numerics.lanes import WIDTH
 from sbart_dist.sampler.numerics.rng import seeded
 
-_TALLY_SIZE = 512
+_HISTOGRAM_BINS = 512
 _FINE_NODES = 96
 _MOST_SURFACE_FEATURES = 200  # that one Hamiltonian move takes; a mass matrix costs their square for each row
 
@@ -54,7 +54,7 @@ def _grid(nodes: int, limit: float) -> s.Grid:
     return s.Grid(score, weight)
 
 
-def _feature_room(model: Model, sizes: Sizes) -> int:
+def _max_features(model: Model, sizes: Sizes) -> int:
     """For the Hamiltonian move: twice the leaves that the prior expects of each forest, and the slopes."""
     leaves = 1.0
     for depth in reversed(range(MAX_DEPTH)):
@@ -80,7 +80,7 @@ def allocate(
     slots = whole_lanes(2 * int(model["max_points"])) + width
     node_weights = aligned_zeros(2, NODES, width)
     node_weights[:, 0] = 1
-    most_features = _feature_room(model, sizes) | 1  # odd, for the cache
+    most_features = _max_features(model, sizes) | 1  # odd, for the cache
     most_coordinates = most_features + 8
     tilt, *forests = (
         Forest(parameters["trees"][part], parameters["forests"][k], parameters["cumulative_share"][k])
@@ -118,7 +118,7 @@ def allocate(
             terms=aligned_zeros(3, whole_lanes(n_trees)),
             observed=aligned_zeros(width),
             ranked=np.zeros(n_rows, np.int64),
-            tally=np.zeros(_TALLY_SIZE, np.int64),
+            histogram=np.zeros(_HISTOGRAM_BINS, np.int64),
         ),
         candidates=s.Candidates(
             trees=np.zeros(2, TREE),
@@ -134,14 +134,14 @@ def allocate(
             curvature=aligned_zeros(2, 2, width),
             proposed=aligned_zeros(2, width),
             forests=aligned_zeros(2, width),
-            evidence=aligned_zeros(3, width),
+            statistics=aligned_zeros(3, width),
             parts=aligned_zeros(2, width),
-            waves=np.zeros((2, n_trees), np.float32),
+            turns=np.zeros((2, n_trees), np.float32),
             columns=np.zeros(columns, np.int64),
         ),
         marginal=s.Marginal(
             features=aligned_zeros(width // WIDTH, most_features, WIDTH),
-            owner_end=np.zeros(n_trees + 2, np.int64),
+            term_end=np.zeros(n_trees + 2, np.int64),
             offsets=aligned_zeros(2, width),
             moving=np.zeros((2, 2), np.int64),
             first=np.zeros(4, np.int64),
@@ -149,7 +149,7 @@ def allocate(
             coefficient=np.zeros(most_features, np.float32),
             basis=np.zeros((2, n_trees)),
             turns=np.zeros((2, n_trees), np.float32),
-            waves=aligned_zeros(n_trees + 3, _FINE_NODES),
+            cosines=aligned_zeros(n_trees + 3, _FINE_NODES),
             sums=aligned_zeros(3, n_trees + 2, WIDTH),
             heights=aligned_zeros(_FINE_NODES, WIDTH),
             totals=aligned_zeros(most_coordinates, WIDTH),

@@ -1,7 +1,7 @@
 """Densities and distribution functions of stored draws.
 
 Under the base model the normal score u is standard normal, so each row's normalising constant is a trapezoid sum
-over one grid of u. The rule converges geometrically for smooth integrands; the grid is refined for wiggly draws.
+over one grid of u. The rule converges geometrically for smooth integrands; high frequencies get a finer grid.
 """
 
 import math
@@ -92,7 +92,7 @@ def evaluate(
     weights = np.empty((NODES, unit.shape[1]), np.float32)
     outputs = np.empty((n_trees, unit.shape[1]), np.float32)
     amplitude = np.empty(n_trees, np.float32)
-    waves = np.empty((n_trees, most_nodes + WIDTH), np.float32)
+    cosines = np.empty((n_trees, most_nodes + WIDTH), np.float32)
     table, cumulative = np.empty(most_nodes, np.float32), np.empty(most_nodes, np.float32)
     values = np.empty(y.shape[1], np.float32)
     for k in range(len(draws)):
@@ -103,12 +103,12 @@ def evaluate(
                 store(outputs, (m, i), repeat(0.0))
             add_tree(trees, draw, m, unit, weights, outputs[m])
             for node in range(0, nodes, WIDTH):
-                store(waves, (m, node), cos_turns(_scores(node, nodes) * frequency[m] + phase[m]))
+                store(cosines, (m, node), cos_turns(_scores(node, nodes) * frequency[m] + phase[m]))
         for i in range(len(y)):
             for m in range(n_trees):
                 amplitude[m] = SQRT2 * outputs[m, i]
             row = _Row(tilts.gamma[draw], frequency, phase, amplitude, surfaces[0, k, i], surfaces[1, k, i])
-            log_constant = _tabulate(row, tilts, waves, table[:nodes])
+            log_constant = _tabulate(row, tilts, cosines, table[:nodes])
             if quantity == CDF:
                 _accumulate(table[:nodes], cumulative)
             _at_points(row, tilts, draw, log_constant, table[:nodes], cumulative, y[i], quantity, values)
@@ -138,17 +138,17 @@ def _log_link(table: np.ndarray, r: Lanes) -> Lanes:
 
 
 @kernel
-def _tabulate(row: _Row, tilts: Tilts, waves: np.ndarray, table: np.ndarray) -> float:
+def _tabulate(row: _Row, tilts: Tilts, cosines: np.ndarray, table: np.ndarray) -> float:
     """Fill the table with each node's probability. Returns the log of the integral of exp(-u^2 / 2) Phi(r)."""
     nodes = len(table)
-    if tilts.tilts_residual:  # every row shares the waves, so r is a matrix product
+    if tilts.tilts_residual:  # every row shares the cosines, so r is a matrix product
         for node in range(0, nodes, GRID_STEP):
             a = b = c = d = repeat(row.gamma)
             for m in range(len(row.amplitude)):
-                a += row.amplitude[m] * load(waves, (m, node))
-                b += row.amplitude[m] * load(waves, (m, node + WIDTH))
-                c += row.amplitude[m] * load(waves, (m, node + 2 * WIDTH))
-                d += row.amplitude[m] * load(waves, (m, node + 3 * WIDTH))
+                a += row.amplitude[m] * load(cosines, (m, node))
+                b += row.amplitude[m] * load(cosines, (m, node + WIDTH))
+                c += row.amplitude[m] * load(cosines, (m, node + 2 * WIDTH))
+                d += row.amplitude[m] * load(cosines, (m, node + 3 * WIDTH))
             for part, r in enumerate((a, b, c, d)):
                 store(table, node + part * WIDTH, r)
     else:

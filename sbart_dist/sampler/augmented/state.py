@@ -9,12 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from sbart_dist.sampler.forest.records import (
-    NODES,
-    Forest,
-    Model,
-    Predictors,
-)
+from sbart_dist.sampler.forest.records import NODES, Forest, Model, Predictors
 from sbart_dist.sampler.numerics.rng import Random
 
 PROBIT, LOGIT, STUDENT = range(3)  # links
@@ -53,7 +48,7 @@ MODEL = np.dtype(
         ("tilts_residual", "i8"),  # whether r acts on y's normal score under the base, rather than on y
         ("walks_basis", "i8"),
         ("hamiltonian", "i8"),  # whether the joint move of `hamiltonian` applies
-        ("greedy_for", "i8"),  # iterations; see `newton`
+        ("greedy_for", "i8"),  # the first iterations, in which `newton` accepts any gain
         # The iterations at which the stages of warm-up begin: see `step`.
         *((name, "i8") for name in ("scale_from", "tilt_from", "sparse_from", "warmup")),
     ]
@@ -101,7 +96,7 @@ class Drawn(NamedTuple):
     terms: np.ndarray  # (3, trees, padded): frequency and phase in turns, and one row's amplitudes
     observed: np.ndarray  # (width,): the positions of the observed points
     ranked: np.ndarray  # (N,): the rows by their number of points
-    tally: np.ndarray
+    histogram: np.ndarray  # of the rows' numbers of points
 
 
 class Candidates(NamedTuple):
@@ -123,9 +118,9 @@ class Expansion(NamedTuple):
     curvature: np.ndarray  # (2 slots, 2 surfaces, width)
     proposed: np.ndarray  # (2 surfaces, width)
     forests: np.ndarray  # (2 surfaces, width): the forests alone, as the update began
-    evidence: np.ndarray  # (3, width): what each row tells about the base; see `likelihood`
+    statistics: np.ndarray  # (3, width): each row's sufficient statistics for the base; see `likelihood`
     parts: np.ndarray  # (2, width): the old and new output of the part that moves
-    waves: np.ndarray  # (2, trees): frequency and phase in turns
+    turns: np.ndarray  # (2, trees): frequency and phase in turns
     columns: np.ndarray  # (columns,)
 
 
@@ -140,9 +135,7 @@ class Marginal(NamedTuple):
     """Scratch for the likelihood with the points integrated out, over the coordinates of `coordinates`."""
 
     features: np.ndarray  # (width / WIDTH, most features, WIDTH)
-    owner_end: (
-        np.ndarray
-    )  # (trees + 2,): where the features of each tilt tree end, then those of the surfaces
+    term_end: np.ndarray  # (trees + 2,): where the features of each tilt tree, then of each surface, end
     offsets: np.ndarray  # (2 surfaces, width): the parts that do not move
     moving: np.ndarray  # (2 surfaces, 2): the trees, and the columns, before these indices move
     first: np.ndarray  # (4,): where the features of the tilt, the location and the scale begin, and the end
@@ -150,11 +143,11 @@ class Marginal(NamedTuple):
     coefficient: np.ndarray  # (most features,)
     basis: np.ndarray  # (2, trees): omega times rho, and b
     turns: np.ndarray  # (2, trees): frequency and phase in turns
-    waves: np.ndarray  # (trees, nodes): the cosines on the grid
-    sums: np.ndarray  # (3, trees + 2, WIDTH): for sixteen rows, each owner's output, cosine and score
+    cosines: np.ndarray  # (trees, nodes): the basis functions on the grid
+    sums: np.ndarray  # (3, trees + 2, WIDTH): for sixteen rows, each term's output, cosine and score
     heights: np.ndarray  # (nodes, WIDTH)
     totals: np.ndarray  # (most coordinates, WIDTH): the gradient, before its lanes are added up
-    grids: tuple[Grid, Grid, Grid]  # COARSE and MEDIUM steer trajectories; FINE is exact, and judges them
+    grids: tuple[Grid, Grid, Grid]  # COARSE and MEDIUM give gradients; FINE gives the acceptance ratio
 
 
 class Trajectory(NamedTuple):

@@ -19,9 +19,9 @@ _PREDICTORS_PER_SHARE_UPDATE = 100  # drawing s costs O(P), so wide tables draw 
 
 @kernel
 def step(state: State, stats: Stats) -> bool:
-    """One iteration. False if the rejected points passed their ceiling.
+    """One iteration. False if the rejected points exceed `max_points`.
 
-    Warm-up has stages: the base settles before the tilt starts, and s stays uniform until the trees have had
+    Warm-up has stages: the base is fitted before the tilt starts, and s stays uniform until the trees have had
     time to find the predictors that matter.
     """
     rng, model, scalars = state.rng, state.model, state.scalars

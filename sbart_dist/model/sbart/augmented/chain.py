@@ -11,7 +11,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.preprocessing.y_transform import prepare_response
-from sbart_dist.model.sbart.augmented.engine import Machine, Problem
+from sbart_dist.model.sbart.augmented.engine import AugmentedEngine, Problem
 from sbart_dist.model.sbart.augmented.pilot import choose_base_prior
 from sbart_dist.model.sbart.augmented.variables import FORESTS, LOCATION_SCALE_ONLY, as_draws
 from sbart_dist.model.sbart.chain import MachineChain
@@ -19,8 +19,8 @@ from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.model.sbart.variables import DIMS
 
 
-class SBARTChain(MachineChain):
-    machine: Machine
+class AugmentedChain(MachineChain):
+    machine: AugmentedEngine
 
     def __init__(
         self, settings: Settings, X: pd.DataFrame, y: np.ndarray, schedule: Schedule, seed: int
@@ -40,7 +40,7 @@ class SBARTChain(MachineChain):
         predictor_of = np.unique(encoding.predictor_of_column, return_inverse=True)[1]
         problem = Problem(z, unit, standard * self._has_slope, predictor_of)
         settings, base_notes = choose_base_prior(settings, problem, schedule)
-        self.machine = Machine(settings, problem, schedule, seed)
+        self.machine = AugmentedEngine(settings, problem, schedule, seed)
 
         self.context: dict[str, Any] = {
             "encoding": encoding.to_dict(),
@@ -74,3 +74,6 @@ def _identified_columns(standard: np.ndarray) -> np.ndarray:
         triangle, pivots = qr(standard - standard.mean(axis=0), mode="r", pivoting=True)
         identified[pivots] = np.abs(np.diag(triangle)) > 1e-3 * np.sqrt(n_rows)
     return identified
+
+
+SBARTChain = AugmentedChain

@@ -22,7 +22,7 @@ class Problem(NamedTuple):
     predictor_of: np.ndarray  # (columns,): 0, 1, ... without gaps
 
 
-class Machine(Engine):
+class AugmentedEngine(Engine):
     stats_dtype = STATS
 
     def __init__(self, settings: Settings, problem: Problem, schedule: Schedule, seed: int) -> None:

@@ -9,14 +9,14 @@ import numpy as np
 
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.posterior import evenly_spaced
-from sbart_dist.model.sbart.augmented.engine import Machine, Problem
+from sbart_dist.model.sbart.augmented.engine import AugmentedEngine, Problem
 from sbart_dist.model.sbart.augmented.priors import OFF
 from sbart_dist.model.sbart.settings import Settings
 
 _ROWS = 1500
 _MOST_FORMAT_1_ITERATIONS = 400
 _BLOCK = 10
-# Gains in log likelihood. Per row, the pilot's own optimism sets the lower limit; the upper one is the worth of a
+# Gains in log likelihood. Per row, the lower limit is the pilot's own overfitting, and the upper one is the gain from a
 # bend of 0.7 times the noise's sd, past which the tilt needs many rejected points.
 _LEAST_TOTAL_GAIN = 100.0
 _LEAST_GAINS = (0.04, 0.2)
@@ -54,11 +54,11 @@ def _with_scales(settings: Settings, scale: float) -> Settings:
 def _base_fit(settings: Settings, problem: Problem, iterations: int) -> float:
     """The base model's posterior mean log likelihood per row, with no tilt."""
     untilted = settings.model_copy(update={"n_trees": 1, "link": "probit", "max_points": None})
-    machine = Machine(untilted, problem, Schedule(warmup=iterations), seed=0)
-    machine.state.model["tilt_from"], machine.state.model["scale_from"] = iterations, iterations // 10
-    machine.iterate(np.zeros(iterations // 2, bool))
+    engine = AugmentedEngine(untilted, problem, Schedule(warmup=iterations), seed=0)
+    engine.state.model["tilt_from"], engine.state.model["scale_from"] = iterations, iterations // 10
+    engine.iterate(np.zeros(iterations // 2, bool))
     fits = []
     for _ in range(iterations // 2 // _BLOCK):
-        machine.iterate(np.zeros(_BLOCK, bool))
-        fits.append(machine.state.expansion.log_likelihood[0])
+        engine.iterate(np.zeros(_BLOCK, bool))
+        fits.append(engine.state.expansion.log_likelihood[0])
     return float(np.mean(fits)) / len(problem.y)

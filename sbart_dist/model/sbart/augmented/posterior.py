@@ -27,7 +27,7 @@ class _Rows(NamedTuple):
     standard: np.ndarray  # (rows, columns)
 
 
-class SBARTPosterior(TiltedPosterior):
+class AugmentedPosterior(TiltedPosterior):
     def __init__(
         self, settings: Settings, context: Mapping[str, Any], draws: Mapping[str, np.ndarray]
     ) -> None:
@@ -102,7 +102,7 @@ class SBARTPosterior(TiltedPosterior):
         return np.ascontiguousarray(surfaces)
 
     def _quadrature_nodes(self, frequency: np.ndarray) -> np.ndarray:
-        """Enough nodes that r typically changes by less than 1 from one to the next, and no wave is aliased."""
+        """Enough nodes that r typically changes by less than 1 from one to the next, and no frequency is aliased."""
         tilt = self._forests[0]
         is_leaf = self._trees.column[:, tilt] == LEAF
         mean_squares = (self._trees.value[:, tilt] ** 2 * is_leaf).sum(axis=-1) / is_leaf.sum(axis=-1)
@@ -129,3 +129,6 @@ def _least_aliased(frequency: np.ndarray, amplitude: np.ndarray) -> int:
     beat = harmonics - sampling * np.maximum(np.round(harmonics / sampling), 1)
     risk = np.minimum(amplitude, 1) ** order / order / (1 + beat**2)
     return int(candidates[risk.sum(axis=(1, 2)).argmin()])
+
+
+SBARTPosterior = AugmentedPosterior

@@ -3,21 +3,12 @@
 import numpy as np
 
 from sbart_dist.model.interface import Schedule
-from sbart_dist.model.sbart.augmented.priors import (
-    OFF,
-    sigma_mu_scales,
-    surface_priors,
-)
+from sbart_dist.model.sbart.augmented.priors import OFF, sigma_mu_scales, surface_priors
 from sbart_dist.model.sbart.priors import model_of
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.augmented import state as s
 from sbart_dist.sampler.augmented.allocation import Sizes
-from sbart_dist.sampler.forest.records import (
-    ABSENT,
-    LEAF,
-    NODES,
-    Model,
-)
+from sbart_dist.sampler.forest.records import ABSENT, LEAF, NODES, Model
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
 _LINKS = {"probit": s.PROBIT, "logit": s.LOGIT, "t": s.STUDENT}
@@ -35,7 +26,7 @@ def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: i
         "hamiltonian": (settings.base, settings.link, settings.kernel, settings.basis_moves) == _HAMILTONIAN,
         "warmup": schedule.warmup,
         "greedy_for": schedule.warmup // 10,
-        # With no forests, an early scale would settle on what the tilt describes better, and be slow to let go.
+        # With no forests, a scale that starts early absorbs what the tilt describes better, and is slow to undo it.
         "scale_from": schedule.warmup // (2 if sigma_mu_scales(settings)[1] <= OFF else 14),
         "tilt_from": schedule.warmup // 7,
         "sparse_from": schedule.warmup * 2 // 5,

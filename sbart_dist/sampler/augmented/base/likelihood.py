@@ -1,6 +1,6 @@
 """The base model's log likelihood given the points, with its score and curvature at each row.
 
-When r acts on y, all of a row's points are normal draws from the base, and the evidence is their count, mean and
+When r acts on y, all of a row's points are normal draws from the base, summed up by their count, mean and
 scatter. When r acts on the normal score, rejected points say nothing of the base. Only the observed one does,
 through the base density and through its latent Z, which depends on where the base puts y.
 """
@@ -21,14 +21,14 @@ _LARGE = 1e30
 
 @kernel
 def gather_evidence(model: Model, trees: np.ndarray, points: Points, expansion: Expansion) -> None:
-    evidence = expansion.evidence
+    statistics = expansion.statistics
     for m in range(len(trees)):
-        expansion.waves[0, m], expansion.waves[1, m] = trees[m].frequency / TURN, trees[m].phase / TURN
+        expansion.turns[0, m], expansion.turns[1, m] = trees[m].frequency / TURN, trees[m].phase / TURN
     for group in range(len(points.start) - 1):
         i, first = group * WIDTH, points.start[group]
         if model.tilts_residual:
-            store(evidence, (_LATENT, i), load(points.latent, first))
-            store(evidence, (_PRECISION, i), load(points.precision, first))
+            store(statistics, (_LATENT, i), load(points.latent, first))
+            store(statistics, (_PRECISION, i), load(points.precision, first))
             continue
         observed = load(points.position, first)
         count = gaps = squares = repeat(0.0)
@@ -39,9 +39,9 @@ def gather_evidence(model: Model, trees: np.ndarray, points: Points, expansion: 
             gaps += gap
             squares += gap * gap
         mean_gap = gaps / maximum(count, 1.0)
-        store(evidence, (_COUNT, i), count)
-        store(evidence, (_MEAN, i), observed + mean_gap)
-        store(evidence, (_SCATTER, i), squares - gaps * mean_gap)
+        store(statistics, (_COUNT, i), count)
+        store(statistics, (_MEAN, i), observed + mean_gap)
+        store(statistics, (_SCATTER, i), squares - gaps * mean_gap)
 
 
 @kernel
@@ -69,12 +69,12 @@ def adopt(state: State) -> None:
 
 @inlined
 def _expand_normal(expansion: Expansion) -> float:
-    evidence, result = expansion.evidence, 0.0
-    for i in range(0, evidence.shape[1], WIDTH):
-        count, log_scale = load(evidence, (_COUNT, i)), load(expansion.proposed, (SCALE, i))
+    statistics, result = expansion.statistics, 0.0
+    for i in range(0, statistics.shape[1], WIDTH):
+        count, log_scale = load(statistics, (_COUNT, i)), load(expansion.proposed, (SCALE, i))
         precision = exp(-2.0 * log_scale)
-        gap = load(evidence, (_MEAN, i)) - load(expansion.proposed, (LOCATION, i))
-        squares = (count * gap * gap + load(evidence, (_SCATTER, i))) * precision
+        gap = load(statistics, (_MEAN, i)) - load(expansion.proposed, (LOCATION, i))
+        squares = (count * gap * gap + load(statistics, (_SCATTER, i))) * precision
         result -= total(0.5 * squares + count * log_scale)
         store(expansion.score, (1, LOCATION, i), count * precision * gap)
         store(expansion.curvature, (1, LOCATION, i), count * precision)
@@ -85,25 +85,28 @@ def _expand_normal(expansion: Expansion) -> float:
 
 @kernel
 def _expand_tilted(scalars: Scalars, rows: Rows, expansion: Expansion) -> float:
-    warp, waves, result = make_warp(scalars.tail, scalars.skew), expansion.waves, 0.0
+    warp, turns, result = make_warp(scalars.tail, scalars.skew), expansion.turns, 0.0
     for i in range(0, len(rows.present), WIDTH):
         present, log_scale = load(rows.present, i), load(expansion.proposed, (SCALE, i))
         inverse_scale = exp(0.0 - log_scale) * present
         residual = (load(rows.ordered_y, i) - load(expansion.proposed, (LOCATION, i))) * inverse_scale
-        score, slope, bend = normal_score(warp, residual)
+        score, slope, log_slope_gradient = normal_score(warp, residual)
         tilt = tilt_slope = repeat(0.0)
-        for m in range(waves.shape[1]):
-            turns, output = score * waves[0, m] + waves[1, m], load(rows.outputs, (m, i))
-            prefetch(rows.outputs, (m, i + 2 * WIDTH))  # more streams than a CPU follows by itself
-            tilt += output * cos_turns(turns)
-            tilt_slope += output * waves[0, m] * rough_sin_turns(turns)
+        for m in range(turns.shape[1]):
+            angle, output = score * turns[0, m] + turns[1, m], load(rows.outputs, (m, i))
+            prefetch(rows.outputs, (m, i + 2 * WIDTH))  # too many arrays for the hardware prefetcher
+            tilt += output * cos_turns(angle)
+            tilt_slope += output * turns[0, m] * rough_sin_turns(angle)
         tilt_slope *= -SQRT2 * TURN
-        precision = load(expansion.evidence, (_PRECISION, i))
-        miss = load(expansion.evidence, (_LATENT, i)) - scalars.gamma - SQRT2 * tilt
-        result += total((log(slope) - log_scale - 0.5 * (score * score + precision * miss * miss)) * present)
+        precision = load(expansion.statistics, (_PRECISION, i))
+        latent_error = load(expansion.statistics, (_LATENT, i)) - scalars.gamma - SQRT2 * tilt
+        result += total(
+            (log(slope) - log_scale - 0.5 * (score * score + precision * latent_error * latent_error))
+            * present
+        )
 
-        # The derivative in the residual, and Gauss and Newton's stand-in for the second one.
-        gradient = (precision * miss * tilt_slope - score) * slope + bend
+        # The derivative in the residual, and the Gauss-Newton approximation of the second one.
+        gradient = (precision * latent_error * tilt_slope - score) * slope + log_slope_gradient
         information = (1.0 + precision * tilt_slope * tilt_slope) * slope * slope
         store(expansion.score, (1, LOCATION, i), 0.0 - gradient * inverse_scale)
         store(expansion.curvature, (1, LOCATION, i), information * inverse_scale * inverse_scale)

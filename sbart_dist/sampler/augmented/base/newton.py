@@ -54,7 +54,7 @@ def try_part(state: State, surface: int, log_odds: float) -> bool:
     backward = solve(fits[0], features[0], collapsed) - solve(fits[1], features[1], collapsed) - log_odds
     noise_from_values(fits[0], noise)
     log_ratio += gain + min(backward, 0.0) - log_prior_over_proposal(fits[0], noise)
-    # Far from the mode the expansion is poor and the way back unlikely, so a new surface takes any gain.
+    # Far from the mode the reverse move is improbable, so early in warm-up any gain is accepted.
     age = state.scalars.iteration - (state.model.scale_from if surface == SCALE else 0)
     if accepts(rng, log_ratio) or (gain > 0.0 and age < state.model.greedy_for):
         adopt(state)

@@ -35,13 +35,13 @@ def update_base(state: State) -> None:
     _evaluate_surfaces(state)
     expand(state)
     adopt(state)
-    # The Hamiltonian move takes care of slopes and shape too, and for less.
+    # The Hamiltonian move updates the slopes and the shape too, and more cheaply.
     is_due = not model.hamiltonian or scalars.iteration < model.tilt_from or scalars.iteration % 4 == 1
     for surface in range(2):
-        # The scale keeps still at first, or it would explain away what the location has yet to learn.
+        # The scale is held fixed at first, or it would absorb structure that belongs to the location.
         varies = surface != SCALE or scalars.iteration >= model.scale_from
         if varies and len(state.base[surface].forest.trees):
-            _stretch_forest(state, surface)
+            _rescale_forest(state, surface)
             _update_trees(state, surface)
         if varies and state.base[surface].hyper.slopes == SPARSE_SLOPES:
             _toggle_slopes(state, surface)
@@ -92,9 +92,9 @@ def _update_trees(state: State, surface: int) -> None:
     forest, predictors = state.base[surface].forest, state.predictors
     trees, features, fits = state.candidates.trees, state.candidates.features, state.candidates.fits
     precision = len(forest.trees) / forest.hyper.sigma_mu**2
-    # A forest that has shrunk to nothing gets less attention. These moves leave sigma_mu alone, so that is valid.
-    effort = min(max(forest.hyper.sigma_mu * math.sqrt(state.model.n_rows) / 4, 0.1), 1.0)
-    for _ in range(math.ceil(effort * len(forest.trees))):
+    # A negligible forest gets fewer moves. That is valid because these moves do not change sigma_mu.
+    share = min(max(forest.hyper.sigma_mu * math.sqrt(state.model.n_rows) / 4, 0.1), 1.0)
+    for _ in range(math.ceil(share * len(forest.trees))):
         m = below(state.rng, len(forest.trees))
         trees[1] = forest.trees[m]
         log_odds = propose_tree(
@@ -109,8 +109,8 @@ def _update_trees(state: State, surface: int) -> None:
 
 
 @kernel
-def _stretch_forest(state: State, surface: int) -> None:
-    """Rescale sigma_mu and the leaves together, which frees a forest that has shrunk to nothing."""
+def _rescale_forest(state: State, surface: int) -> None:
+    """Rescale sigma_mu and the leaves together, so that a forest that has shrunk to zero can grow again."""
     forest = state.base[surface].forest
     log_factor = random_step(state.rng, 0.05, 1.5)
     factor = math.exp(log_factor)
@@ -130,8 +130,8 @@ def _toggle_slopes(state: State, surface: int) -> None:
     included = 0
     for value in slope:
         included += value != 0.0
-    settling = state.scalars.iteration < state.model.tilt_from
-    toggles = (_TOGGLES + len(slope) // _COLUMNS_PER_EXTRA_TOGGLE) * (4 if settling else 1)
+    before_tilt = state.scalars.iteration < state.model.tilt_from
+    toggles = (_TOGGLES + len(slope) // _COLUMNS_PER_EXTRA_TOGGLE) * (4 if before_tilt else 1)
     for _ in range(min(len(slope), toggles)):
         column = below(state.rng, len(slope))
         is_in = int(slope[column] != 0.0)

@@ -2,7 +2,7 @@
 
 The vector holds five scalars and then the coefficients of all features: leaves, included slopes and intercepts.
 A surface with more features than there is room for moves its intercept, and as many slopes and trees as fit.
-The tilt's leaves scale with sigma_mu and its frequencies with 1 / rho, so that neither is held back by them.
+The tilt's leaves scale with sigma_mu and its frequencies with 1 / rho (a non-centred parametrisation).
 """
 
 import math
@@ -48,42 +48,42 @@ def pack(state: State, position: np.ndarray) -> bool:
                 offsets = marginal.offsets[part - 1]
                 add_multiple(offsets, 1.0, state.expansion.parts[0], offsets)
                 continue
-            owner, unit = n_trees + part - 1, 1.0
+            term, unit = n_trees + part - 1, 1.0
             if part == 0:
-                owner, unit = m, leaf_sd
+                term, unit = m, leaf_sd
                 marginal.basis[0, m], marginal.basis[1, m] = tree.frequency * scalars.rho, tree.phase
             for a in range(fit.count):
                 feature = weights[fit.feature[a]]
-                count = _append(marginal, values, count, feature, owner, fit.values[a] / unit, leaf_sd / unit)
+                count = _append(marginal, values, count, feature, term, fit.values[a] / unit, leaf_sd / unit)
         if part > 0:
             hyper, slope = state.base[part - 1].hyper, state.base[part - 1].slope
-            owner = n_trees + part - 1
+            term = n_trees + part - 1
             for column in range(len(slope)):
                 if slope[column] != 0.0:
                     reorder(state.rows.standard[column], state.predictors.order, weights[1])
                     if column < marginal.moving[part - 1, _COLUMNS]:
                         count = _append(
-                            marginal, values, count, weights[1], owner, slope[column], hyper.slope_sd
+                            marginal, values, count, weights[1], term, slope[column], hyper.slope_sd
                         )
                     else:
                         offsets = marginal.offsets[part - 1]
                         add_multiple(offsets, slope[column], weights[1], offsets)
             centred = hyper.intercept - hyper.intercept_mean
-            count = _append(marginal, values, count, state.rows.present, owner, centred, hyper.intercept_sd)
+            count = _append(marginal, values, count, state.rows.present, term, centred, hyper.intercept_sd)
     marginal.first[3] = count
     return count <= len(marginal.coefficient)
 
 
 @kernel
 def _choose_moving(state: State, surface: int, room: int) -> None:
-    """The choice rests only on what the move leaves alone, so the way back makes the same one."""
+    """The choice depends only on what the move holds fixed, so the reverse move makes the same one."""
     slope, forest, moving = state.base[surface].slope, state.base[surface].forest, state.marginal.moving
     moving[surface, _TREES] = moving[surface, _COLUMNS] = 0
     room -= 1  # for the intercept
     for column in range(len(slope)):
         room -= slope[column] != 0.0
         moving[surface, _COLUMNS] += room >= 0
-    if forest.hyper.sigma_mu**2 * state.model.n_rows >= 1.0:  # else the data cannot notice it
+    if forest.hyper.sigma_mu**2 * state.model.n_rows >= 1.0:  # else it has no effect on the likelihood
         for tree in forest.trees:
             for node in range(tree.size):
                 room -= tree.column[node] == LEAF
@@ -96,12 +96,12 @@ def _append(
     values: np.ndarray,
     count: int,
     feature: np.ndarray,
-    owner: int,
+    term: int,
     value: float,
     sd: float,
 ) -> int:
     if count < len(marginal.coefficient):
-        marginal.owner_end[owner], marginal.prior_precision[count], values[count] = (
+        marginal.term_end[term], marginal.prior_precision[count], values[count] = (
             count + 1,
             1.0 / sd**2,
             value,

@@ -1,7 +1,7 @@
 """A Hamiltonian move of all continuous parameters at once, with the points integrated out.
 
-Many different bases and tilts give nearly the same density. Given the points, each part is pinned by the others,
-and Gibbs sampling creeps along these ridges; a trajectory runs along them.
+Many different bases and tilts give nearly the same density. Given the points, each part is nearly determined by the
+others, so Gibbs sampling moves slowly along these ridges. A trajectory follows them.
 """
 
 import math
@@ -37,16 +37,16 @@ from sbart_dist.sampler.numerics.rng import normal, uniform
 _SCALAR_MASSES = np.array([1.0, 2.0, 7.0, 1.5, 1.5])
 _STIFFNESS_PER_ROW = 0.25
 _CURVATURE_SHARE = 0.5  # the curvature is measured given Z, which overstates it
-_LEAPS = 14
+_LEAPFROG_STEPS = 14
 _TARGET_ACCEPTANCE = 0.75
-# Limits on sigma_mu / rho, the prior's typical slope of r: for the coarse grid to steer, and the fine one to be exact.
+# Limits on sigma_mu / rho, the prior's typical slope of r: for the coarse grid's gradients, and the fine grid's values.
 _STEEP, _STEEPEST = 4.0, 9.0
-_HIGHEST_FREQUENCY = 20.0  # the fine grid has just over two nodes to a period of such a wave
+_HIGHEST_FREQUENCY = 20.0  # the fine grid has just over two nodes to a period at this frequency
 
 
 @kernel
 def learn_geometry(state: State) -> None:
-    """During warm-up, average how sharply each row pins the base, and how steep r is."""
+    """During warm-up, average each row's curvature in the base's surfaces, and how steep r is."""
     scalars, average, curvature = state.scalars, state.trajectory.curvature, state.expansion.curvature[0]
     if scalars.iteration <= state.model.warmup:
         weight = 4.0 / (scalars.iteration + 4.0)
@@ -67,7 +67,7 @@ def move_jointly(state: State) -> float:
         state.trajectory,
     )
     position, momentum = trajectory.vectors[POSITION], trajectory.vectors[MOMENTUM]
-    if not pack(state, position) or outruns_grid(marginal, position):
+    if not pack(state, position) or grid_is_too_coarse(marginal, position):
         return 0.0
     stiffness = 1.0 + _STIFFNESS_PER_ROW * model.n_rows
     for surface in range(2):
@@ -79,29 +79,29 @@ def move_jointly(state: State) -> float:
         log_ratio += 0.5 * momentum[index] * momentum[index]
 
     step = math.exp(scalars.log_step - uniform(rng)) / math.sqrt(stiffness)
-    for leap in range(_LEAPS + 1):
+    for index in range(_LEAPFROG_STEPS + 1):
         log_posterior(state, MEDIUM if scalars.steepness > _STEEP else COARSE)
-        kick = step / 2 if leap == 0 or leap == _LEAPS else step
-        _leap(marginal, trajectory, kick, step if leap < _LEAPS else 0.0)
+        kick = step / 2 if index == 0 or index == _LEAPFROG_STEPS else step
+        _leapfrog(marginal, trajectory, kick, step if index < _LEAPFROG_STEPS else 0.0)
     log_ratio += log_posterior(state, FINE)
     for index in range(size):
         log_ratio -= 0.5 * momentum[index] * momentum[index]
 
-    is_sound = math.isfinite(log_ratio) and not outruns_grid(marginal, position)
-    chance = math.exp(min(log_ratio, 0.0)) if is_sound else 0.0
+    is_valid = math.isfinite(log_ratio) and not grid_is_too_coarse(marginal, position)
+    acceptance = math.exp(min(log_ratio, 0.0)) if is_valid else 0.0
     if scalars.iteration < model.warmup:
         scalars.log_step += (
-            (chance - _TARGET_ACCEPTANCE) * 2.0 / math.sqrt(16.0 + scalars.iteration - model.tilt_from)
+            (acceptance - _TARGET_ACCEPTANCE) * 2.0 / math.sqrt(16.0 + scalars.iteration - model.tilt_from)
         )
-    if uniform(rng) < chance:
+    if uniform(rng) < acceptance:
         unpack(state, position)
         refresh_rows(state)
-    return chance
+    return acceptance
 
 
 @kernel
-def outruns_grid(marginal: Marginal, position: np.ndarray) -> bool:
-    """Whether r is too steep, or one of its waves too short, for the fine grid. Asked at both ends of a move."""
+def grid_is_too_coarse(marginal: Marginal, position: np.ndarray) -> bool:
+    """Whether r is too steep, or a frequency too high, for the fine grid. Checked at both ends of a move."""
     rho = math.exp(position[LOG_RHO])
     for m in range(marginal.basis.shape[1]):
         if not abs(marginal.basis[0, m]) < _HIGHEST_FREQUENCY * rho:
@@ -133,7 +133,7 @@ def _factor_mass(
 
 
 @kernel
-def _leap(marginal: Marginal, trajectory: Trajectory, kick: float, drift: float) -> None:
+def _leapfrog(marginal: Marginal, trajectory: Trajectory, kick: float, drift: float) -> None:
     """Kick the momentum by the gradient, then drift. Momenta are whitened by the mass matrix."""
     vectors, offset = trajectory.vectors, FIRST_COEFFICIENT
     position, momentum, gradient, work = (
@@ -143,17 +143,17 @@ def _leap(marginal: Marginal, trajectory: Trajectory, kick: float, drift: float)
         vectors[WORK],
     )
     for index in range(offset + marginal.first[1]):
-        ease = 1.0 / math.sqrt(_SCALAR_MASSES[index]) if index < offset else 1.0
-        momentum[index] += kick * ease * gradient[index]
-        position[index] += drift * ease * momentum[index]
+        inverse_mass_sqrt = 1.0 / math.sqrt(_SCALAR_MASSES[index]) if index < offset else 1.0
+        momentum[index] += kick * inverse_mass_sqrt * gradient[index]
+        position[index] += drift * inverse_mass_sqrt * momentum[index]
     for surface in range(2):
         cholesky, first = trajectory.cholesky[surface], offset + marginal.first[surface + 1]
         count = marginal.first[surface + 2] - marginal.first[surface + 1]
         for a in range(count):
-            force = gradient[first + a]
+            remainder = gradient[first + a]
             for b in range(a):
-                force -= cholesky[a, b] * work[b]
-            work[a] = force / cholesky[a, a]
+                remainder -= cholesky[a, b] * work[b]
+            work[a] = remainder / cholesky[a, a]
             momentum[first + a] += kick * work[a]
         for a in range(count):
             work[a] = momentum[first + a]

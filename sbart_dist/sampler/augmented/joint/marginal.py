@@ -47,7 +47,7 @@ _FLOOR = 1e-15  # keeps products from going subnormal, and slow
 
 @kernel
 def log_posterior(state: State, resolution: int) -> float:
-    """At the trajectory's position. The grids that only steer also give the trajectory its gradient."""
+    """At the trajectory's position. On the coarse and medium grids it also sets the trajectory's gradient."""
     model, rows, marginal = state.model, state.rows, state.marginal
     position, gradient = state.trajectory.vectors[POSITION], state.trajectory.vectors[GRADIENT]
     grid = marginal.grids[resolution]
@@ -55,7 +55,7 @@ def log_posterior(state: State, resolution: int) -> float:
     offset, sums, totals = FIRST_COEFFICIENT, marginal.sums, marginal.totals
     rho, leaf_sd = math.exp(position[LOG_RHO]), math.exp(position[LOG_SIGMA_MU]) / math.sqrt(n_trees)
     warp = make_warp(LEAST_TAIL + math.exp(position[LOG_TAIL]), position[SKEW])
-    _tabulate_waves(marginal, grid, rho)
+    _tabulate_cosines(marginal, grid, rho)
     for a in range(n_features):
         marginal.coefficient[a] = position[offset + a] * (SQRT2 * leaf_sd if a < marginal.first[1] else 1.0)
     for index in range(offset + n_features):
@@ -69,18 +69,18 @@ def log_posterior(state: State, resolution: int) -> float:
         log_scale = load(sums, (_OUTPUT, n_trees + 1, 0)) + load(marginal.offsets, (SCALE, group * WIDTH))
         inverse_scale = exp(0.0 - log_scale) * present
         residual = (load(rows.ordered_y, group * WIDTH) - location) * inverse_scale
-        score, slope, bend = normal_score(warp, residual)
+        score, slope, log_slope_gradient = normal_score(warp, residual)
         r, r_slope = _tilt_at_observed(marginal, group, score)
         link, link_slope = normal_cdf(r + position[GAMMA])
         accepted, by_gamma, by_stretch = _acceptance(marginal, grid, position[GAMMA])
-        ended = accepted * (1.0 - model.stop_probability) + model.stop_probability
-        result += total((log(link / ended) + log(slope) - log_scale - 0.5 * score * score) * present)
+        normaliser = accepted * (1.0 - model.stop_probability) + model.stop_probability
+        result += total((log(link / normaliser) + log(slope) - log_scale - 0.5 * score * score) * present)
         if resolution == FINE:
             continue
 
-        by_r, by_accepted = present * link_slope / link, present * (model.stop_probability - 1.0) / ended
+        by_r, by_accepted = present * link_slope / link, present * (model.stop_probability - 1.0) / normaliser
         by_score = by_r * r_slope - score * present
-        by_residual = by_score * slope + bend * present
+        by_residual = by_score * slope + log_slope_gradient * present
         _add(totals, GAMMA, by_r + by_accepted * by_gamma)
         _add(totals, LOG_RHO, 0.0 - by_r * r_slope * score - by_accepted * by_stretch)
         _add(totals, LOG_TAIL, by_residual * residual - by_score * score)
@@ -92,8 +92,8 @@ def log_posterior(state: State, resolution: int) -> float:
         )
         store(sums, (_SCORE, n_trees, 0), 0.0 - by_residual * inverse_scale)
         store(sums, (_SCORE, n_trees + 1, 0), 0.0 - by_residual * residual - present)
-        _back_through_tilt(marginal, len(grid.score), by_r, by_accepted)
-        _back_through_features(marginal, group)
+        _backward_tilt(marginal, len(grid.score), by_r, by_accepted)
+        _backward_features(marginal, group)
 
     for index in range(offset + n_features):
         gradient[index] = total(load(totals, (index, 0)))
@@ -112,36 +112,36 @@ def _add(array: np.ndarray, index: int, lanes: Lanes) -> None:
 @kernel
 def _sum_features(marginal: Marginal, group: int) -> None:
     first = 0
-    for owner, end in enumerate(marginal.owner_end):
+    for term, end in enumerate(marginal.term_end):
         output = repeat(0.0)
         for a in range(first, end):
             output += item(marginal.coefficient, a) * load(marginal.features, (group, a, 0))
-        store(marginal.sums, (_OUTPUT, owner, 0), output)
+        store(marginal.sums, (_OUTPUT, term, 0), output)
         first = end
 
 
 @kernel
-def _back_through_features(marginal: Marginal, group: int) -> None:
+def _backward_features(marginal: Marginal, group: int) -> None:
     first = 0
-    for owner, end in enumerate(marginal.owner_end):
-        score = load(marginal.sums, (_SCORE, owner, 0))
+    for term, end in enumerate(marginal.term_end):
+        score = load(marginal.sums, (_SCORE, term, 0))
         for a in range(first, end):
             _add(marginal.totals, FIRST_COEFFICIENT + a, score * load(marginal.features, (group, a, 0)))
         first = end
 
 
 @inlined
-def _tabulate_waves(marginal: Marginal, grid: Grid, rho: float) -> None:
+def _tabulate_cosines(marginal: Marginal, grid: Grid, rho: float) -> None:
     for m in range(marginal.turns.shape[1]):
         frequency, phase = marginal.basis[0, m] / (rho * TURN), marginal.basis[1, m] / TURN
         marginal.turns[0, m], marginal.turns[1, m] = frequency, phase
         for node in range(0, len(grid.score), WIDTH):
-            store(marginal.waves, (m, node), cos_turns(load(grid.score, node) * frequency + phase))
+            store(marginal.cosines, (m, node), cos_turns(load(grid.score, node) * frequency + phase))
 
 
 @kernel
 def _tilt_at_observed(marginal: Marginal, group: int, score: Lanes) -> tuple[Lanes, Lanes]:
-    """r - gamma, and its derivative in the score. Memory is idle here, so the next group's features set off."""
+    """r - gamma, and its derivative in the score. It also prefetches the next group's features."""
     r = r_slope = repeat(0.0)
     for m in range(marginal.turns.shape[1]):
         for a in range(3):
@@ -160,15 +160,15 @@ def _tilt_at_observed(marginal: Marginal, group: int, score: Lanes) -> tuple[Lan
 @kernel
 def _acceptance(marginal: Marginal, grid: Grid, gamma: float) -> tuple[Lanes, Lanes, Lanes]:
     """Z, and its derivatives in gamma and in the log frequencies. Those in each node's r are left in `heights`."""
-    waves, heights = marginal.waves, marginal.heights
+    cosines, heights = marginal.cosines, marginal.heights
     for node in range(0, len(grid.score), 4):  # four sums at once keep the multipliers busy
         a = b = c = d = repeat(gamma)
         for m in range(marginal.turns.shape[1]):
             output = load(marginal.sums, (_OUTPUT, m, 0))
-            a += output * item(waves, (m, node))
-            b += output * item(waves, (m, node + 1))
-            c += output * item(waves, (m, node + 2))
-            d += output * item(waves, (m, node + 3))
+            a += output * item(cosines, (m, node))
+            b += output * item(cosines, (m, node + 1))
+            c += output * item(cosines, (m, node + 2))
+            d += output * item(cosines, (m, node + 3))
         store(heights, (node, 0), a)
         store(heights, (node + 1, 0), b)
         store(heights, (node + 2, 0), c)
@@ -185,16 +185,16 @@ def _acceptance(marginal: Marginal, grid: Grid, gamma: float) -> tuple[Lanes, La
 
 
 @kernel
-def _back_through_tilt(marginal: Marginal, nodes: int, by_r: Lanes, by_accepted: Lanes) -> None:
-    waves, heights, sums = marginal.waves, marginal.heights, marginal.sums
-    for m in range(0, marginal.turns.shape[1], 4):  # the waves are padded with zeros
+def _backward_tilt(marginal: Marginal, nodes: int, by_r: Lanes, by_accepted: Lanes) -> None:
+    cosines, heights, sums = marginal.cosines, marginal.heights, marginal.sums
+    for m in range(0, marginal.turns.shape[1], 4):  # the cosines are padded with zeros
         a = b = c = d = repeat(0.0)
         for node in range(nodes):
             height = load(heights, (node, 0))
-            a += height * item(waves, (m, node))
-            b += height * item(waves, (m + 1, node))
-            c += height * item(waves, (m + 2, node))
-            d += height * item(waves, (m + 3, node))
+            a += height * item(cosines, (m, node))
+            b += height * item(cosines, (m + 1, node))
+            c += height * item(cosines, (m + 2, node))
+            d += height * item(cosines, (m + 3, node))
         for k, by_output in enumerate((a, b, c, d)):
             if m + k < marginal.turns.shape[1]:
                 store(sums, (_SCORE, m + k, 0), by_r * load(sums, (_COS, m + k, 0)) + by_accepted * by_output)
@@ -205,10 +205,12 @@ def _add_prior(
     model: Model, sigma_mu_scale: float, marginal: Marginal, position: np.ndarray, gradient: np.ndarray
 ) -> float:
     square = math.exp(2.0 * position[LOG_SIGMA_MU]) / sigma_mu_scale**2
-    pull = model.rho_rate * math.exp(2.0 * position[LOG_RHO])
-    result = position[LOG_SIGMA_MU] - math.log1p(square) + 2.0 * model.rho_shape * position[LOG_RHO] - pull
+    rho_penalty = model.rho_rate * math.exp(2.0 * position[LOG_RHO])
+    result = (
+        position[LOG_SIGMA_MU] - math.log1p(square) + 2.0 * model.rho_shape * position[LOG_RHO] - rho_penalty
+    )
     gradient[LOG_SIGMA_MU] += (1.0 - square) / (1.0 + square)
-    gradient[LOG_RHO] += 2.0 * (model.rho_shape - pull)
+    gradient[LOG_RHO] += 2.0 * (model.rho_shape - rho_penalty)
     for index, mean, sd in (
         (GAMMA, model.gamma_mean, model.gamma_sd),
         (LOG_TAIL, math.log(model.tail_median), model.tail_log_sd),

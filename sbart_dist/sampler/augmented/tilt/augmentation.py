@@ -23,7 +23,7 @@ from sbart_dist.sampler.numerics.warp import make_warp, normal_score
 def draw_points(
     rng: Random, model: Model, scalars: Scalars, trees: np.ndarray, rows: Rows, drawn: Drawn
 ) -> bool:
-    """Run each row's rejection loop. False if the points pass their ceiling."""
+    """Run each row's rejection loop. False if the points exceed `max_points`."""
     terms, listed = drawn.terms, drawn.points
     for m in range(len(trees)):
         terms[0, m], terms[1, m] = trees[m].frequency / TURN, trees[m].phase / TURN
@@ -95,7 +95,7 @@ def arrange_points(drawn: Drawn, predictors: Predictors, rows: Rows, points: Poi
     `rows.surfaces` and `rows.outputs` are left in the old order, for the updates that follow to rewrite.
     """
     first, n_rows = drawn.first, len(drawn.first) - 1
-    _rank_by_count(first, drawn.tally, drawn.ranked)
+    _rank_by_count(first, drawn.histogram, drawn.ranked)
     end = 0
     for group in range(len(points.start) - 1):
         start = end
@@ -127,16 +127,16 @@ def arrange_points(drawn: Drawn, predictors: Predictors, rows: Rows, points: Poi
 
 
 @inlined
-def _rank_by_count(first: np.ndarray, tally: np.ndarray, ranked: np.ndarray) -> None:
-    """A counting sort of the rows. The rare counts past the end of the tally tie."""
-    most = len(tally) - 1
+def _rank_by_count(first: np.ndarray, histogram: np.ndarray, ranked: np.ndarray) -> None:
+    """A counting sort of the rows. The rare counts past the end of the histogram tie."""
+    most = len(histogram) - 1
     for count in range(most + 1):
-        tally[count] = 0
+        histogram[count] = 0
     for row in range(len(first) - 1):
-        tally[min(first[row + 1] - first[row], most)] += 1
+        histogram[min(first[row + 1] - first[row], most)] += 1
     for count in range(most):
-        tally[count + 1] += tally[count]
+        histogram[count + 1] += histogram[count]
     for row in range(len(first) - 1):
         count = min(first[row + 1] - first[row], most)
-        tally[count] -= 1
-        ranked[tally[count]] = row
+        histogram[count] -= 1
+        ranked[histogram[count]] = row

@@ -68,10 +68,12 @@ def _move_basis(state: State, slot: int, precision: float, stats: Stats) -> None
     tree, fit = state.candidates.trees[slot], state.candidates.fits[slot]
     features, collapsed = state.candidates.features[slot], state.candidates.collapsed
     # The more points, and the larger the leaves, the more tightly the phase is held.
-    reach = 0.5 / math.sqrt(1.0 + (stats.rejected + state.model.n_rows) / precision)
+    step_size = 0.5 / math.sqrt(1.0 + (stats.rejected + state.model.n_rows) / precision)
     current, log_evidence, accepted = 0, fit.log_evidence, True
     for _ in range(_BASIS_MOVES):
-        frequency, phase, log_ratio = propose_basis(state.rng, state.model, state.scalars.rho, tree, reach)
+        frequency, phase, log_ratio = propose_basis(
+            state.rng, state.model, state.scalars.rho, tree, step_size
+        )
         collapse(state.points, frequency, phase, collapsed[1 - current])
         accepted = accepts(state.rng, log_ratio + solve(fit, features, collapsed[1 - current]) - log_evidence)
         if accepted:

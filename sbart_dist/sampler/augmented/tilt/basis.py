@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from sbart_dist.sampler.augmented.state import (
-    Points,
-)
+from sbart_dist.sampler.augmented.state import Points
 from sbart_dist.sampler.forest.records import Tree
 from sbart_dist.sampler.numerics.elementary import SQRT2, TURN, cos_turns
 from sbart_dist.sampler.numerics.jit import kernel
@@ -18,9 +16,9 @@ def collapse(points: Points, frequency: float, phase: float, collapsed: np.ndarr
     for group in range(len(points.start) - 1):
         w, u = repeat(0.0), repeat(0.0)
         for slot in range(points.start[group], points.start[group + 1], WIDTH):
-            wave = cos_turns(load(points.position, slot) * rate + offset)
-            weighted = wave * load(points.precision, slot)
-            w += weighted * wave
+            cosine = cos_turns(load(points.position, slot) * rate + offset)
+            weighted = cosine * load(points.precision, slot)
+            w += weighted * cosine
             u += weighted * load(points.residual, slot)
         store(collapsed, (0, group * WIDTH), w * 2.0)
         store(collapsed, (1, group * WIDTH), u * SQRT2)
@@ -33,11 +31,11 @@ def release_term(points: Points, tree: Tree, output: np.ndarray, collapsed: np.n
     for group in range(len(points.start) - 1):
         amplitude, w, u = load(output, group * WIDTH) * SQRT2, repeat(0.0), repeat(0.0)
         for slot in range(points.start[group], points.start[group + 1], WIDTH):
-            wave = cos_turns(load(points.position, slot) * rate + offset)
-            residual = load(points.residual, slot) + amplitude * wave
+            cosine = cos_turns(load(points.position, slot) * rate + offset)
+            residual = load(points.residual, slot) + amplitude * cosine
             store(points.residual, slot, residual)
-            weighted = wave * load(points.precision, slot)
-            w += weighted * wave
+            weighted = cosine * load(points.precision, slot)
+            w += weighted * cosine
             u += weighted * residual
         store(collapsed, (0, group * WIDTH), w * 2.0)
         store(collapsed, (1, group * WIDTH), u * SQRT2)
@@ -50,5 +48,5 @@ def subtract_term(points: Points, tree: Tree, output: np.ndarray) -> None:
     for group in range(len(points.start) - 1):
         amplitude = load(output, group * WIDTH) * SQRT2
         for slot in range(points.start[group], points.start[group + 1], WIDTH):
-            wave = cos_turns(load(points.position, slot) * rate + offset)
-            store(points.residual, slot, load(points.residual, slot) - amplitude * wave)
+            cosine = cos_turns(load(points.position, slot) * rate + offset)
+            store(points.residual, slot, load(points.residual, slot) - amplitude * cosine)

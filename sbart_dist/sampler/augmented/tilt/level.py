@@ -1,4 +1,4 @@
-"""Moves on r as a whole, given the points: its level gamma, and its size. Backfitting alone changes these slowly."""
+"""Moves on the intercept gamma and the scale of r, given the points. Backfitting alone changes these slowly."""
 
 import math
 
@@ -34,7 +34,7 @@ def update_level_and_size(state: State, n_points: int) -> None:
     size_score = total(s_ef) - total(s_f) * level_score / level_precision
     log_factor = 2.0 * normal(rng) / math.sqrt(max(size_precision, 0.0) + 4.0)
     growth = math.expm1(log_factor)
-    # The step's width depends on the size, so the way back has another.
+    # The step's width depends on the size, so the reverse move has another width.
     widening = (max(size_precision, 0.0) * (1.0 + growth) ** 2 + 4.0) / (max(size_precision, 0.0) + 4.0)
     log_ratio = (
         0.5 * math.log(widening) - (widening - 1.0) * log_factor**2 * (max(size_precision, 0.0) + 4.0) / 8

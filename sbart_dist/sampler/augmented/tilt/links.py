@@ -74,13 +74,13 @@ def polya_gamma(rng: Random, r: float) -> float:
         else:
             x = _short_inverse_gaussian(rng, z)
         decay = math.pi**2 * x / 2 if x > _PG_SPLIT else 2 / x
-        level, bound, n = uniform(rng), 1.0, 1
+        threshold, bound, n = uniform(rng), 1.0, 1
         while True:
             bound -= (2 * n + 1) * math.exp(-n * (n + 1) * decay)
-            if level <= bound:
+            if threshold <= bound:
                 return x / 4
             bound += (2 * n + 3) * math.exp(-(n + 1) * (n + 2) * decay)
-            if level > bound:
+            if threshold > bound:
                 break
             n += 2
 

@@ -135,7 +135,7 @@ def drifts(rows=7, replicates=3000, iterations=40, surface_room=None, **case):
     """For each statistic, the mean change in its rank, in standard errors."""
     settings = Settings(**{"n_trees": 3, "base_trees": 3, "y_transform": "none", "prior": PRIOR} | case)
     X = tiny_table(rows)
-    engine = AugmentedChain(settings, X, np.arange(rows), Schedule(warmup=0), seed=1).machine
+    engine = AugmentedChain(settings, X, np.arange(rows), Schedule(warmup=0), seed=1).engine
     if surface_room:
         trajectory = engine.state.trajectory._replace(cholesky=np.zeros((2, surface_room, surface_room)))
         engine.state = engine.state._replace(trajectory=trajectory)

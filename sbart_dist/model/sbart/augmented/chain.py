@@ -14,13 +14,13 @@ from sbart_dist.model.preprocessing.y_transform import prepare_response
 from sbart_dist.model.sbart.augmented.engine import AugmentedEngine, Problem
 from sbart_dist.model.sbart.augmented.pilot import choose_base_prior
 from sbart_dist.model.sbart.augmented.variables import FORESTS, LOCATION_SCALE_ONLY, as_draws
-from sbart_dist.model.sbart.chain import MachineChain
+from sbart_dist.model.sbart.chain import EngineChain
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.model.sbart.variables import DIMS
 
 
-class AugmentedChain(MachineChain):
-    machine: AugmentedEngine
+class AugmentedChain(EngineChain):
+    engine: AugmentedEngine
 
     def __init__(
         self, settings: Settings, X: pd.DataFrame, y: np.ndarray, schedule: Schedule, seed: int
@@ -40,7 +40,7 @@ class AugmentedChain(MachineChain):
         predictor_of = np.unique(encoding.predictor_of_column, return_inverse=True)[1]
         problem = Problem(z, unit, standard * self._has_slope, predictor_of)
         settings, base_notes = choose_base_prior(settings, problem, schedule)
-        self.machine = AugmentedEngine(settings, problem, schedule, seed)
+        self.engine = AugmentedEngine(settings, problem, schedule, seed)
 
         self.context: dict[str, Any] = {
             "encoding": encoding.to_dict(),
@@ -51,12 +51,12 @@ class AugmentedChain(MachineChain):
         left_out = () if settings.base == "location_scale" else LOCATION_SCALE_ONLY
         self.dims = {name: dims for name, dims in DIMS.items() if name not in left_out}
         forests = {
-            name: count for name, count in zip(FORESTS, self.machine.sizes.trees, strict=True) if count
+            name: count for name, count in zip(FORESTS, self.engine.sizes.trees, strict=True) if count
         }
         super().__init__(schedule, encoding, forests)
 
     def _variables(self, kept: np.ndarray) -> dict[str, np.ndarray]:
-        draws = as_draws(kept, self.machine.sizes)
+        draws = as_draws(kept, self.engine.sizes)
         draws["coefficient"][:, ~self._has_slope] = 0
         return draws
 

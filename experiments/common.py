@@ -13,6 +13,13 @@ from PIL import Image
 from sbart_dist import InputError, open_study
 from sbart_dist.results.study import Study
 
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+
+
+def colour(index: int) -> str:
+    """From a palette that colour-blind readers can tell apart."""
+    return _COLOURS[index % len(_COLOURS)]
+
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)

@@ -3,6 +3,7 @@
 # For your own file, add: data=table data.path=FILE data.target=COLUMN
 defaults:
   - override /data: meps
+  - override /model: paper
 mcmc: {chains: 1, warmup: 1000, draws: 500, thin: 4}
 hydra:
   sweeper:

@@ -6,4 +6,5 @@ replications: 5
 hydra:
   sweeper:
     params:
+      model: paper,default
       data.n: 250,500,1000,2000,4000

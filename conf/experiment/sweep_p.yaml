@@ -6,4 +6,5 @@ replications: 5
 hydra:
   sweeper:
     params:
-      data.p: 5,20,50,200,1000
+      model: paper,default
+      data.p: 5,20,50,100  # model=paper's flat prior needs many more rows than predictors

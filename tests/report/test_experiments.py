@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from sbart_dist.study.planning.plan import make_plan
+from sbart_dist.study.planning.sweep import expand
 
 SCRIPTS = Path(__file__).parents[2] / "experiments"
 SMALL = ["data.n_test=10", "data.grid_points=61"]
@@ -29,13 +30,22 @@ def analyse(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize(("name", "settings"), [("table1", 3), ("sweep_p", 5), ("sweep_m", 5), ("peers", 54)])
+@pytest.mark.parametrize(
+    ("name", "settings"), [("table1", 3), ("sweep_p", 8), ("sweep_m", 10), ("peers", 54)]
+)
 def test_the_grid_is_whole(name, settings):
     if name == "peers":
         pytest.importorskip("stochtree")
         if not os.environ.get("SBART_DATA"):
             pytest.skip("SBART_DATA does not name the benchmark data")
     assert len(make_plan([f"experiment={name}"]).settings) == settings
+
+
+@pytest.mark.parametrize(
+    "name", ["simulation", "table1", "sweep_n", "sweep_p", "sweep_m", "meps", "choose_m"]
+)
+def test_the_papers_studies_run_the_papers_model_first(name):
+    assert expand([f"experiment={name}"]).points[0].choices["model"] == "paper"
 
 
 @pytest.mark.slow
@@ -49,7 +59,7 @@ def test_table1_is_normalised_by_the_papers_model(run_study, analyse):
 
 @pytest.mark.slow
 def test_the_rate_is_the_slope_on_log_scales(run_study, analyse):
-    study = run_study("experiment=sweep_n", "data.n=50,200", "replications=2", *SMALL)
+    study = run_study("experiment=sweep_n", "model=paper", "data.n=50,200", "replications=2", *SMALL)
     text, figures = analyse("sweeps", study)
     logs = np.log(study.metrics.hellinger).groupby(study.metrics["data.n"]).mean()
     assert f"N^{(logs[200] - logs[50]) / np.log(4):.2f} " in text and figures == {"sweep_n"}

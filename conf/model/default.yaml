@@ -10,7 +10,7 @@ network: auto  # auto, true or false
 network_units: 24
 base_trees: 20
 rejection_penalty: 0.3
-basis_moves: random_walk  # random_walk or prior
+basis_moves: random_walk  # random_walk, prior, or hamiltonian, which adds the joint moves of model=paper_sparse
 y_transform: auto  # auto, standardize or none
 lower: null
 upper: null

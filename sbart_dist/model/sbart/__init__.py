@@ -53,9 +53,9 @@ class SBART:
                 from sbart_dist.model.sbart.direct.chain import DirectChain
 
                 return DirectChain(settings, X, rows.y, schedule, seed, rows.upper, rows.weight)
-            from sbart_dist.model.sbart.augmented.chain import SBARTChain
+            from sbart_dist.model.sbart.augmented.chain import AugmentedChain
 
-            return SBARTChain(settings, X, rows.y, schedule, seed)
+            return AugmentedChain(settings, X, rows.y, schedule, seed)
 
         return start_chain(start_part, self.settings, X, Observations.of(y, y_upper, weight), seed)
 
@@ -73,6 +73,6 @@ def _posterior_of_part(
         from sbart_dist.model.sbart.direct.posterior import DirectPosterior
 
         return DirectPosterior(settings, context, draws)
-    from sbart_dist.model.sbart.augmented.posterior import SBARTPosterior
+    from sbart_dist.model.sbart.augmented.posterior import AugmentedPosterior
 
-    return SBARTPosterior(settings, context, draws)
+    return AugmentedPosterior(settings, context, draws)

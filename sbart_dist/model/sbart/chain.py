@@ -76,8 +76,3 @@ class EngineChain(ABC):
     @abstractmethod
     def _variables(self, kept: np.ndarray) -> dict[str, np.ndarray]:
         """At least those of `dims`, with `split_share` over just the predictors in use."""
-
-    machine = property(lambda self: self.engine, lambda self, engine: setattr(self, "engine", engine))
-
-
-MachineChain = EngineChain

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.sbart.augmented import prior_draws as augmented
-from sbart_dist.model.sbart.augmented.chain import SBARTChain
-from sbart_dist.model.sbart.augmented.posterior import SBARTPosterior
+from sbart_dist.model.sbart.augmented.chain import AugmentedChain
+from sbart_dist.model.sbart.augmented.posterior import AugmentedPosterior
 from sbart_dist.model.sbart.direct import prior_draws as direct
 from sbart_dist.model.sbart.direct.chain import DirectChain
 from sbart_dist.model.sbart.direct.posterior import DirectPosterior
@@ -43,17 +43,17 @@ def sample_prior(X: pd.DataFrame, draws: int, seed: int, **settings: Any) -> Pri
     """
     model = Settings.checked(**settings | {"y_transform": "none", "lower": None, "upper": None})
     model, rng = model.model_copy(update={"network": model.network is not False}), np.random.default_rng(seed)
-    chain: DirectChain | SBARTChain
+    chain: DirectChain | AugmentedChain
     draw: Callable[[int], tuple[np.ndarray, ...]]
     if model.base == "network":
         chain = DirectChain(model, X, np.arange(len(X)), Schedule(), seed)
         draw = partial(direct.draw_with_outcomes, model, chain, rng=rng)
     else:
-        chain = SBARTChain(model, X, np.arange(len(X)), Schedule(), seed)
+        chain = AugmentedChain(model, X, np.arange(len(X)), Schedule(), seed)
         draw = partial(augmented.draw_with_outcomes, model, chain.engine.sizes, X, rng=rng)
     parameters, y, *_ = surviving_draws(draw, draws, len(chain.coords["tree"]) * len(X))
     named, context = chain.named(parameters), chain.context | {"y_range": [float(y.min()), float(y.max())]}
-    posterior = DirectPosterior if model.base == "network" else SBARTPosterior
+    posterior = DirectPosterior if model.base == "network" else AugmentedPosterior
     return PriorSample(y, posterior(model, context, named), named)
 
 

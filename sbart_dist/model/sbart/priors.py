@@ -25,7 +25,7 @@ def model_of(dtype: np.dtype, settings: Settings, rows: float, columns: int, own
         "split_probability": split_probabilities(settings),
         "spectrum": _SPECTRA[settings.kernel],
         "spectrum_df": 1.0 if settings.kernel == "exponential" else settings.kernel_df,
-        "walks_basis": settings.basis_moves == "random_walk",
+        "walks_basis": settings.basis_moves != "prior",
         "stop_probability": settings.rejection_penalty / (rows + settings.rejection_penalty),
     }
     for name, value in (shared | own).items():

@@ -79,7 +79,7 @@ class Settings(OutcomeSettings):
     network_units: Annotated[Count, Field(ge=2, le=512)] = 24
     base_trees: Annotated[Count, Field(le=5000)] = 20
     rejection_penalty: Annotated[Real, Field(ge=0)] = 0.3
-    basis_moves: Literal["random_walk", "prior"] = "random_walk"
+    basis_moves: Literal["random_walk", "prior", "hamiltonian"] = "random_walk"
     y_transform: Literal["auto", "standardize", "none"] = "auto"
     lower: Real | None = None
     upper: Real | None = None

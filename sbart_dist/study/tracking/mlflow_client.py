@@ -120,6 +120,6 @@ def _create_database(file: Path) -> None:
         with suppress(FileExistsError):
             try:
                 os.link(draft, file)  # unlike a rename, never replaces
-            except PermissionError:  # a file system with no links
+            except OSError:  # it exists, or the mount has no hard links, which each reports in its own way
                 if not file.exists():
                     draft.rename(file)

@@ -14,10 +14,10 @@ import pandas as pd
 from common import new_figure, parser_for, print_table, save
 from scipy import stats
 
+from sbart_dist.clusters.clients import open_client
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.sbart import SBART
 from sbart_dist.model.sbart.prior_predictive import sample_prior
-from sbart_dist.study.clusters.clients import open_client
 
 ROWS, BINS = 40, 10
 SCHEDULE = Schedule(warmup=500, draws=49, thin=30)

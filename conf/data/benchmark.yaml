@@ -2,4 +2,4 @@
 _target_: sbart_dist.data.benchmark_tables.BenchmarkTable
 name: Kin8nm
 n: 1000
-folder: null # null: the environment variable SBART_DATA
+folder: null # null: SBART_DATA, or else the nearest data/ or shared/data/ at or above the working directory

@@ -2,5 +2,5 @@
 _target_: sbart_dist.data.files.SimulatedFiles
 problem: dunson # or orlandi, friedman, linear
 p: 20
-folder: null # null: the environment variable SBART_DATA
+folder: null # null: SBART_DATA, or else the nearest data/ or shared/data/ at or above the working directory
 grid_points: 301

@@ -1,12 +1,14 @@
 # @package _global_
-# What `sbart-dist run` does unless it is given data, a model or a sweep: predictors (P) by trees (M).
+# What `sbart-dist run` does unless it is given data, a model or a sweep: predictors (P) by trees (M),
+# for the paper's model and for the default.
 mcmc:
   chains: 2
   warmup: 1000
   draws: 500
-  thin: 6
+  thin: 4
 hydra:
   sweeper:
     params:
+      model: paper,default
       data.p: 5,20
       model.n_trees: 20,50

@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import os
 
-from sbart_dist.cli.studies.run_options import add_running_options, carry_out
+from sbart_dist.cli.studies.run_options import add_running_options, run_or_preview
 from sbart_dist.errors import InputError
 
 
@@ -42,4 +42,4 @@ def run(args: argparse.Namespace) -> int:
     flags += ["--config-dir", str(config_dir)] if args.config_dir else []
     with contextlib.chdir(working_folder):
         plan = resume_plan(folder, manifest, args.overrides, config_dir, here, tracking)
-        return carry_out(plan, args, ["resume", folder.location, *args.overrides, *flags])
+        return run_or_preview(plan, args, ["resume", folder.location, *args.overrides, *flags])

@@ -19,14 +19,22 @@ _PROBLEMS: dict[str, type[Simulation]] = {
 
 
 def benchmark_file(folder: str | None, name: str) -> Path:
-    """A file of the benchmark data, which is not part of the package."""
-    folder = folder or os.environ.get("SBART_DATA")
-    if not folder:
-        raise InputError(f"set data.folder or SBART_DATA to the benchmark data's folder, which holds {name}")
-    path = Path(str(folder), name).expanduser()
-    if not path.is_file():
-        raise InputError(f"there is no file {path}")
-    return path
+    """A file of the benchmark data, such as real/meps2011_women.csv. That data is not part of the package.
+
+    It is in `folder`, or else in SBART_DATA; either may also name the file's own folder. With neither set,
+    it is in the nearest `data` or `shared/data` folder at or above the working directory.
+    """
+    if folder := folder or os.environ.get("SBART_DATA"):
+        root = Path(str(folder)).expanduser()
+        paths, missing = [root / name, root / Path(name).name], f"there is no file {root / name}"
+    else:
+        here = Path.cwd()
+        paths = [above / data / name for above in (here, *here.parents) for data in ("data", "shared/data")]
+        missing = f"{name} is not part of the package, and is in no data/ or shared/data/ at or above {here}"
+    for path in paths:
+        if os.path.isfile(path):
+            return path
+    raise InputError(f"{missing}; set data.folder or SBART_DATA to the folder that holds {name}")
 
 
 class SimulatedFiles:

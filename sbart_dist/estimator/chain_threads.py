@@ -1,6 +1,5 @@
-"""Running a sampler's chains in this process, side by side in threads."""
+"""The runner's adapter for threads: a sampler's chains run side by side in this process."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -10,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist.model.interface import Block, Chain, Sampler, Schedule
+from sbart_dist.model.lengths import ChainLength
+from sbart_dist.model.runner import joined, run_blocks
 
-_SECONDS_PER_BLOCK = 0.25  # how soon progress shows and Ctrl-C acts
 _CHAINS_IN_MEMORY = 8
 
 Snapshot = Mapping[str, np.ndarray]
-Stretch = tuple[int, int, Block, Snapshot]  # a chain's number, where the block begins, and the state after it
+Update = tuple[
+    int, int, Block, Snapshot
+]  # a chain's number, the iteration that ends the block, and the state there
 
 
 class ChainThreads:
@@ -25,49 +27,45 @@ class ChainThreads:
         self._threads = threads
         self._live: dict[tuple[int, Schedule], Chain] = {}
 
-    def start(self, sampler: Any, X: pd.DataFrame, y: np.ndarray, schedule: Schedule, seed: int) -> Chain:
+    def start(self, sampler: Any, X: pd.DataFrame, y: np.ndarray, length: ChainLength, seed: int) -> Chain:
         """One `ChainThreads` serves one sampler and table, so a chain need not be set up twice."""
-        if (seed, schedule) not in self._live:
-            self._live[seed, schedule] = sampler.start(X, y, schedule, seed)
-        return self._live[seed, schedule]
+        if (key := (seed, length.to_run)) not in self._live:
+            self._live[key] = sampler.start(X, y, length.to_run, seed)
+        return self._live[key]
 
     def advance(
         self,
         sampler: Any,
         X: pd.DataFrame,
         y: np.ndarray,
-        schedule: Schedule,
+        length: ChainLength,
         seeds: Sequence[int],
-        snapshots: Sequence[Snapshot | None] | None = None,
-        until: int | None = None,
-    ) -> Iterator[Stretch]:
-        """Run each chain from its snapshot to iteration `until`. The draws do not depend on the threads."""
-        end = schedule.iterations if until is None else until
+        snapshots: Sequence[Snapshot | None],
+    ) -> Iterator[Update]:
+        """Run each chain from its snapshot to its end. The draws do not depend on the threads."""
 
-        def run(index: int, chain: Chain | None, size: int) -> tuple[Chain, int, Stretch]:
-            if chain is None:
-                chain = self.start(sampler, X, y, schedule, seeds[index])
-                if snapshots is not None and (snapshot := snapshots[index]) is not None:
-                    chain.restore(snapshot)
-            start, began = chain.iteration, time.perf_counter()
-            block = chain.advance(min(size, end - start))
-            size = 2 * size if time.perf_counter() - began < _SECONDS_PER_BLOCK / 2 else max(size // 2, 1)
-            return chain, size, (index, start, block, chain.snapshot())
+        def updates(index: int) -> Iterator[Update]:
+            chain = self.start(sampler, X, y, length, seeds[index])
+            if (snapshot := snapshots[index]) is not None:
+                chain.restore(snapshot)
+            for block in run_blocks(chain, length):
+                yield index, chain.iteration, block, chain.snapshot()
+            if len(seeds) > _CHAINS_IN_MEMORY:
+                del self._live[seeds[index], length.to_run]
 
-        waiting = list(reversed(range(len(seeds))))
-        running: set[Future[tuple[Chain, int, Stretch]]] = set()
+        waiting = [updates(index) for index in reversed(range(len(seeds)))]
+        running: dict[Future[Any], Iterator[Update]] = {}
         pool = ThreadPoolExecutor(self._threads)
         try:
             while waiting or running:
                 while waiting and len(running) < max(self._threads, _CHAINS_IN_MEMORY):
-                    running.add(pool.submit(run, waiting.pop(), None, 1))
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                for chain, size, stretch in (future.result() for future in done):
-                    if chain.iteration < end:
-                        running.add(pool.submit(run, stretch[0], chain, size))
-                    elif len(seeds) > _CHAINS_IN_MEMORY:
-                        self._live.pop((seeds[stretch[0]], schedule))
-                    yield stretch
+                    chain = waiting.pop()
+                    running[pool.submit(next, chain, None)] = chain
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    chain = running.pop(future)
+                    if (update := future.result()) is not None:
+                        waiting.append(chain)
+                        yield update
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -91,14 +89,14 @@ def run_chains(
     verbose: bool,
 ) -> Run:
     """One chain of a given length for each seed."""
-    runner = ChainThreads(threads)
+    pool, length = ChainThreads(threads), ChainLength(schedule)
     blocks: list[list[Block]] = [[] for _ in seeds]
     with progress_bar(verbose) as show:
         sampler.compile()
-        first, done = runner.start(sampler, X, y, schedule, seeds[0]), [0] * len(seeds)
-        for index, start, block, _ in runner.advance(sampler, X, y, schedule, seeds):
+        first, done = pool.start(sampler, X, y, length, seeds[0]), [0] * len(seeds)
+        for index, iteration, block, _ in pool.advance(sampler, X, y, length, seeds, [None] * len(seeds)):
             blocks[index].append(block)
-            done[index] = start
+            done[index] = iteration
             show(sum(done), len(seeds) * schedule.iterations, "Sampling")
     draws, stats = (stacked([[block[part] for block in own] for own in blocks]) for part in (0, 1))
     return Run(draws, stats, first)
@@ -108,10 +106,8 @@ def stacked(
     chains: Sequence[Sequence[Mapping[str, np.ndarray]]], length: int | None = None
 ) -> dict[str, np.ndarray]:
     """(chain, length, ...) for each variable, from each chain's pieces."""
-    return {
-        name: np.stack([np.concatenate([piece[name] for piece in pieces])[:length] for pieces in chains])
-        for name in chains[0][0]
-    }
+    whole = [joined(pieces) for pieces in chains]
+    return {name: np.stack([chain[name][:length] for chain in whole]) for name in whole[0]}
 
 
 @contextmanager

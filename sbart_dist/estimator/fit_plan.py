@@ -45,7 +45,7 @@ class FitPlan(NamedTuple):
     @property
     def schedule(self) -> Schedule:
         """The least that the chains run."""
-        return self.lengths.ladder(rows=1)[0].with_draws(self.lengths.draws).schedule
+        return self.lengths.presets(rows=1)[0].with_draws(self.lengths.draws).schedule
 
 
 def posterior_of(record: FitRecord, most_draws: int | None = None) -> Posterior:

@@ -1,76 +1,41 @@
-"""What every question to a fitted `SBARTDensity` starts from: its posterior, and the rows as it knows them."""
-
-import warnings
-from typing import Any
+"""The draws of a saved or finished fit, as the `FittedDensity` that `SBARTDensity` puts its questions to."""
 
 import numpy as np
-import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
-from sbart_dist.errors import InputError
-from sbart_dist.estimator.array_likes import as_frame, has_names
-from sbart_dist.estimator.fit_plan import posterior_of, seed_from, thread_count, whole_number
+from sbart_dist.estimator.fit_plan import posterior_of
+from sbart_dist.model.fitted import FittedDensity
 from sbart_dist.model.posterior import Posterior
-from sbart_dist.model.preprocessing.table_encoding import Encoding
+from sbart_dist.store import schema
 from sbart_dist.store.fits.saved import FitRecord
 
 
-class Fitted:
-    summary_draws: int | None
-    n_jobs: int | None
-    random_state: Any
-    _record: FitRecord
-    _encoding: Encoding
-    _posteriors: dict[int | None, Posterior]
-    _streams: dict[int, np.random.Generator]
+class RecordedFit(FittedDensity):
+    """Densities come from all the draws, and summaries and probabilities from `summary_draws` of them."""
 
-    def _rows(self, X: Any, quiet: bool = False) -> pd.DataFrame:
-        """X under the training names: matched by name where both have names, and else by position."""
-        check_is_fitted(self)
-        rows, names = as_frame(X), self._encoding.predictors
-        # A frame in the names that we gave to an array's columns, such as `training_data_`, goes by them.
-        by_name = has_names(X) and (self._record.named_columns or set(rows.columns) <= set(names))
-        surprises = []
-        if not by_name:
-            if rows.shape[1] != len(names):
-                raise InputError(
-                    f"X has {rows.shape[1]} features, but SBARTDensity is expecting {len(names)} features as input"
-                )
-            if has_names(X) and list(rows.columns) != [str(k) for k in range(len(names))]:
-                surprises.append(
-                    "X has feature names, but SBARTDensity was fitted without feature names, "
-                    "so its columns are matched by position."
-                )
-            rows = rows.set_axis(names, axis=1)
-        if len(rows) == 0:
-            raise InputError("there are no rows to predict")
-        for surprise in surprises + ([] if quiet else self._encoding.surprises(rows)):
-            warnings.warn(surprise, stacklevel=3)
-        return rows
+    summary_draws: int | None = None
 
-    def _posterior(self, most_draws: int | None = None) -> Posterior:
-        check_is_fitted(self)
-        if most_draws not in self._posteriors:
-            self._posteriors[most_draws] = posterior_of(self._record, most_draws)
-        return self._posteriors[most_draws]
+    def __init__(self, record: FitRecord) -> None:
+        self._record = record
+        self._posteriors: dict[int | None, Posterior] = {}
 
-    def _for_summaries(self) -> Posterior:
-        return self._posterior(self._summary_draws())
+    def thinned_to(self, draws: int | None) -> Posterior:
+        if draws not in self._posteriors:
+            self._posteriors[draws] = posterior_of(self._record, draws)
+        return self._posteriors[draws]
 
+    @property
+    def posterior(self) -> Posterior:
+        return self.thinned_to(self.summary_draws)
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        return {dim: self._record.posterior[dim].to_numpy() for dim in (schema.CHAIN, schema.DRAW)}
+
+    @property
+    def _for_densities(self) -> Posterior:
+        return self.thinned_to(None)
+
+    @property
     def _for_probabilities(self) -> Posterior:
         """A fit of format 1 took these from all its draws, and still does."""
-        check_is_fitted(self)
-        return self._for_summaries() if "outcome" in self._record.context else self._posterior()
-
-    def _summary_draws(self) -> int | None:
-        return None if self.summary_draws is None else whole_number("summary_draws", self.summary_draws, 1)
-
-    def _threads(self) -> int:
-        return thread_count(self.n_jobs)
-
-    def _generator(self, random_state: Any) -> np.random.Generator:
-        """Without a seed of its own, a call goes on in the stream that the model's seed began."""
-        given = self.random_state if random_state is None else random_state
-        generator = np.random.default_rng(seed := seed_from(given))
-        is_stream = random_state is None and isinstance(given, int | np.integer)
-        return self._streams.setdefault(seed, generator) if is_stream else generator
+        return self.posterior if "outcome" in self._record.context else self.thinned_to(None)

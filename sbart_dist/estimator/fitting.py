@@ -1,4 +1,4 @@
-"""Takes a fit's chains up the ladder of lengths, from wherever they are, and makes its record."""
+"""Runs a fit's chains to their length, from wherever they are, and makes its record."""
 
 import hashlib
 import json
@@ -11,24 +11,24 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist._version import __version__
-from sbart_dist.estimator.chain_threads import ChainThreads, Stretch, progress_bar, stacked
+from sbart_dist.estimator.chain_threads import ChainThreads, Update, progress_bar, stacked
 from sbart_dist.estimator.fit_plan import FitPlan
 from sbart_dist.estimator.progress import ChainProgress, FitProgress
 from sbart_dist.estimator.training import Training
 from sbart_dist.model.interface import Chain, Schedule
-from sbart_dist.model.lengths import Rung, Verdict
+from sbart_dist.model.lengths import ChainLength
 from sbart_dist.model.posterior import evenly_spaced
+from sbart_dist.model.runner import Goal, Runner
 from sbart_dist.model.sbart import SBART
 from sbart_dist.model.summaries import density_diagnostics
 from sbart_dist.store import schema
 from sbart_dist.store.fits.saved import FitRecord
 
-Advance = Callable[..., Iterator[Stretch]]  # as `ChainThreads.advance`
+Advance = Callable[..., Iterator[Update]]  # as `ChainThreads.advance`
 
 _KEPT_ROWS = 5000
 _KEPT_CELLS = 1_000_000
 _LEAST_DRAWS = 4  # for an interrupted fit to be worth a record
-_ENDLESS = 10**9
 
 
 class BoundSampler(NamedTuple):
@@ -45,15 +45,15 @@ class BoundSampler(NamedTuple):
 
 
 class Fitting:
-    """One run of a plan on a table. However often it is interrupted and taken up, its record is the same."""
+    """One run of a plan on a table. However often it is interrupted and continued, its record is the same."""
 
     def __init__(self, plan: FitPlan, training: Training, named_columns: bool) -> None:
         self.plan, self.training, self._named_columns = plan, training, named_columns
-        self._rungs = plan.lengths.ladder(len(training.y))
+        self._runner = Runner(plan.lengths, len(training.y))
         about = [
             plan.sampler.settings.model_dump(mode="json"),
             plan.parameters["random_state"],
-            int(self._rungs[0].tuning),
+            int(self._runner.presets[0].to_run.warmup),
         ]
         identity = hashlib.sha256(json.dumps([*about, training.digest(), __version__]).encode()).hexdigest()
         self.progress = FitProgress(identity, [ChainProgress()] * len(plan.seeds))
@@ -65,36 +65,36 @@ class Fitting:
         self._X = training.encoding.plain(training.X.iloc[self._shown])
         self._y = training.y.to_numpy()
         self._first: Chain | None = None  # for what all chains share: context, dims and coords
-        self._rung = self._rungs[0]
+        self._length = self._runner.presets[0]
 
-    def take_up(self, earlier: FitProgress | None) -> bool:
+    def continue_from(self, earlier: FitProgress | None) -> bool:
         """Go on from earlier chains, if this run would pass through their states."""
         if earlier is None or earlier.identity != self.progress.identity:
             return False
         progress = earlier.with_chains(len(self.plan.seeds))
         if not self.plan.lengths.is_auto:
             progress.history = []
-        rung, _ = self._next(progress.history)
-        if not all(chain.can_reach(rung) for chain in progress.chains):
+        length = self._runner.length(self._goal(progress))
+        if any(chain.towards(length) is None for chain in progress.chains):
             return False
         self.progress = progress
         return True
 
     def run(self, advance: Advance | None = None) -> FitRecord:
         """`advance` runs the chains elsewhere."""
-        history, lengths = self.progress.history, self.plan.lengths
+        history, runner = self.progress.history, self._runner
         with progress_bar(self.plan.verbose) as show:
             self._sampler.compile()
             while True:
-                rung, verdict = self._next(history)
-                self._reach(rung, advance, show)
-                if verdict is not None:
+                length = runner.length(goal := self._goal(self.progress))
+                self._reach(length, advance or self._threads.advance, show)
+                if goal.verdict is not None:
                     break
                 history.append(self._diagnose(stacked([chain.draws for chain in self.progress.chains])))
         self._threads.forget()
-        is_judged = lengths.is_auto and rung in self._rungs
-        record = self._record(rung.schedule, verdict, history[self._rungs.index(rung)] if is_judged else None)
-        record.notes += [lengths.describe(verdict, rung.schedule)] if lengths.is_auto else []
+        is_judged = goal.verdict != "fixed" and length in runner.presets
+        record = self._record(length.schedule, goal.verdict, history[goal.preset] if is_judged else None)
+        record.notes += runner.notes(goal)
         record.run["progress"], record.state = self.progress.header(), self.progress.arrays(with_draws=False)
         return record
 
@@ -103,39 +103,31 @@ class Fitting:
         draws = min(len(chain.kept) for chain in self.progress.chains)
         if draws < _LEAST_DRAWS or self._first is None:
             return None
-        record = self._record(self._rung.with_draws(draws).schedule, "interrupted", None)
+        record = self._record(self._length.with_draws(draws).schedule, "interrupted", None)
         record.notes.append(f"The fit was interrupted after {draws:,} draws in each chain.")
         return record
 
-    def _next(self, history: list[dict[str, Any]]) -> tuple[Rung, Verdict | None]:
-        """The rung to reach, given the diagnostics of those climbed, and why it is the last if it is."""
-        lengths = self.plan.lengths
-        if not lengths.is_auto:
-            return self._rungs[0], "fixed"
-        for rung, diagnostics in zip(self._rungs, history, strict=False):
-            numbers = {name: np.nan if value is None else value for name, value in diagnostics.items()}
-            if verdict := lengths.verdict(numbers, is_last=rung is self._rungs[-1]):
-                return rung.with_draws(lengths.draws), verdict
-        return self._rungs[len(history)], None
+    def _goal(self, progress: FitProgress) -> Goal:
+        """The presets that were reached are judged again, as the targets may have changed since."""
+        goal = self._runner.first_goal
+        for diagnostics in progress.history:
+            if goal.verdict is None:
+                goal = self._runner.after(
+                    goal, {k: np.nan if v is None else v for k, v in diagnostics.items()}
+                )
+        return goal
 
-    def _reach(self, rung: Rung, advance: Advance | None, show: Callable[[int, int, str], None]) -> None:
-        chains, wanted, end = self.progress.chains, rung.kept, rung.schedule.iterations
-        chains[:], self._rung = [chain.keeping(wanted) for chain in chains], rung
-        # In this process, a chain that offers every draw serves all rungs without being set up again.
-        schedule = (
-            Schedule(rung.tuning, _ENDLESS, 1) if self.plan.lengths.is_auto and not advance else rung.to_run
-        )
-        table = (self._sampler, self.training.X, self._y, schedule)
+    def _reach(self, length: ChainLength, advance: Advance, show: Callable[[int, int, str], None]) -> None:
+        chains, end = self.progress.chains, length.schedule.iterations
+        chains[:], self._length = [chain.towards(length) or ChainProgress() for chain in chains], length
+        table = (self._sampler, self.training.X, self._y, length)
         self._first = self._first or self._threads.start(*table, self.plan.seeds[0])
         behind = [k for k, chain in enumerate(chains) if chain.iteration < end]
-        if not behind:
-            return
         seeds, snapshots = [self.plan.seeds[k] for k in behind], [chains[k].snapshot for k in behind]
-        with closing((advance or self._threads.advance)(*table, seeds, snapshots, end)) as stretches:  # type: ignore[type-var]
-            for index, _, block, snapshot in stretches:
-                length = len(next(iter(block.stats.values())))
-                chains[behind[index]] = chains[behind[index]].after(block, snapshot, length, schedule, wanted)
-                show(self.progress.iterations, end * len(chains), f"Sampling (thin {rung.schedule.thin})")
+        with closing(advance(*table, seeds, snapshots)) as updates:  # type: ignore[type-var]
+            for index, iteration, block, snapshot in updates:
+                chains[behind[index]] = chains[behind[index]].after(iteration, block, snapshot, length)
+                show(self.progress.iterations, end * len(chains), f"Sampling (thin {length.schedule.thin})")
 
     def _diagnose(self, draws: dict[str, np.ndarray]) -> dict[str, float | None]:
         assert self._first is not None

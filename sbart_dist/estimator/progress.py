@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sbart_dist.estimator.chain_threads import Snapshot
-from sbart_dist.model.interface import Block, Schedule
-from sbart_dist.model.lengths import Rung
+from sbart_dist.model.interface import Block
+from sbart_dist.model.lengths import ChainLength
+from sbart_dist.model.runner import joined, reusable_draws
 from sbart_dist.store.fits.saved import FitRecord
 
 Pieces = tuple[Mapping[str, np.ndarray], ...]
@@ -23,39 +24,25 @@ class ChainProgress(NamedTuple):
     draws: Pieces = ()
     stats: Pieces = ()
 
-    def after(
-        self, block: Block, snapshot: Snapshot, length: int, schedule: Schedule, wanted: np.ndarray
-    ) -> Self:
-        """With `length` more iterations of a chain that keeps `schedule`'s draws, of which some are wanted."""
-        end = self.iteration + length
-        kept = schedule.warmup + schedule.thin * np.arange(
-            schedule.kept_after(self.iteration) + 1, schedule.kept_after(end) + 1
-        )
-        chosen = np.isin(kept, wanted)
-        draws = {name: values[chosen] for name, values in block.draws.items()}
-        return type(self)(
-            end, snapshot, np.r_[self.kept, kept[chosen]], (*self.draws, draws), (*self.stats, block.stats)
-        )
+    def after(self, iteration: int, block: Block, snapshot: Snapshot, length: ChainLength) -> Self:
+        kept = length.kept[length.kept <= iteration]
+        return type(self)(iteration, snapshot, kept, (*self.draws, block.draws), (*self.stats, block.stats))
 
-    def can_reach(self, rung: Rung) -> bool:
-        past = rung.kept[rung.kept <= self.iteration]
-        return self.iteration <= rung.schedule.iterations and bool(np.isin(past, self.kept).all())
-
-    def keeping(self, wanted: np.ndarray) -> Self:
-        chosen = np.isin(self.kept, wanted)
-        if chosen.all():
+    def towards(self, length: ChainLength) -> Self | None:
+        """With just the draws that a chain of that length keeps. None if it cannot go on to that length."""
+        if (reused := reusable_draws(self.iteration, self.kept, length)) is None:
+            return None
+        if len(reused) == len(self.kept):
             return self
-        draws = {name: values[chosen] for name, values in _joined(self.draws).items()}
-        return self._replace(kept=self.kept[chosen], draws=(draws,))
+        draws = {name: values[reused] for name, values in joined(self.draws).items()}
+        return self._replace(kept=self.kept[reused], draws=(draws,))
 
 
 @dataclass
 class FitProgress:
     identity: str  # a digest of all that decides the chains' states
     chains: list[ChainProgress]
-    history: list[dict[str, float | None]] = field(
-        default_factory=list
-    )  # the diagnostics of each rung climbed
+    history: list[dict[str, float | None]] = field(default_factory=list)  # diagnostics at each preset
 
     @property
     def iterations(self) -> int:
@@ -77,7 +64,7 @@ class FitProgress:
         arrays: dict[str, np.ndarray] = {}
         for number, chain in enumerate(self.chains):
             parts = {"state": chain.snapshot or {}, "kept": {"iterations": chain.kept}}
-            parts |= {"draws": _joined(chain.draws), "stats": _joined(chain.stats)} if with_draws else {}
+            parts |= {"draws": joined(chain.draws), "stats": joined(chain.stats)} if with_draws else {}
             arrays |= {
                 f"{number}/{part}/{name}": a for part, named in parts.items() for name, a in named.items()
             }
@@ -113,7 +100,3 @@ class FitProgress:
             for name, variable in group.items():
                 arrays |= {f"{k}/{part}/{name}": values for k, values in enumerate(variable.to_numpy())}
         return cls.from_arrays(record.run["progress"], arrays)
-
-
-def _joined(pieces: Pieces) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([piece[name] for piece in pieces]) for name in (pieces[0] if pieces else ())}

@@ -169,7 +169,7 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         for caution in training.cautions:
             warnings.warn(caution, stacklevel=2)
         fitting = Fitting(plan, training, has_names(X))
-        self._take_up_earlier_chains(fitting)
+        self._continue_earlier_chains(fitting)
         try:
             self._adopt(fitting.run())
         except KeyboardInterrupt:
@@ -205,19 +205,19 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         """All that `save` writes."""
         return self._record
 
-    def _take_up_earlier_chains(self, fitting: Fitting) -> None:
-        if fitting.take_up(getattr(self, "_interrupted", None)) or not (
+    def _continue_earlier_chains(self, fitting: Fitting) -> None:
+        if fitting.continue_from(getattr(self, "_interrupted", None)) or not (
             self.warm_start and hasattr(self, "_record")
         ):
             return
         earlier = FitProgress.from_record(self._record)
-        if not fitting.take_up(earlier):
+        if not fitting.continue_from(earlier):
             warnings.warn(why_chains_start_again(earlier), stacklevel=3)
 
     def _adopt(self, record: FitRecord) -> None:
         self._record = record
         self._encoding = Encoding.from_dict(record.encoding)
-        self._posteriors, self._streams = {}, {}
+        self._recorded_fit, self._streams = None, {}
         self.posterior_ = record.posterior
         self.sample_stats_ = record.sample_stats
         self.diagnostics_ = {name: np.nan if v is None else v for name, v in record.diagnostics.items()}
@@ -233,8 +233,7 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
             del self.feature_names_in_
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__())
-        return state | {"_posteriors": {}} if "_posteriors" in state else state
+        return {name: value for name, value in super().__getstate__().items() if name != "_recorded_fit"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's pickle lacks the later keywords and attributes."""

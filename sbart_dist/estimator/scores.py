@@ -1,6 +1,5 @@
 """How well a fitted `SBARTDensity` foresees given values of y. A row whose y is missing scores NaN."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,7 @@ from numpy.typing import ArrayLike
 from sbart_dist.data.y_checks import checked_weights, interval_ends
 from sbart_dist.errors import InputError
 from sbart_dist.estimator.array_likes import as_series, optional_series
-from sbart_dist.estimator.bands import by_chain
-from sbart_dist.estimator.fitted import Fitted
-from sbart_dist.model.summaries import over_rows
+from sbart_dist.estimator.inputs import Fitted
 
 
 class Scores(Fitted):
@@ -22,10 +19,8 @@ class Scores(Fitted):
 
         For a count, a point mass or a censored row, that of its probability.
         """
-        rows, posterior = self._rows(X), self._posterior()
-        return self._by_row(
-            lambda part, ends: posterior.log_likelihood(part, *ends.T), rows, _ends(rows, y, y_upper)
-        )
+        rows = self._rows(X)
+        return self._fit.log_density(rows, *_ends(rows, y, y_upper))
 
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, y_upper: ArrayLike | None = None
@@ -43,15 +38,14 @@ class Scores(Fitted):
     def crps(self, X: Any, y: ArrayLike) -> np.ndarray:
         """The continuous ranked probability score of each row, in y's unit: (rows,). Lower is better."""
         rows = self._rows(X)
-        return self._by_row(self._for_summaries().crps, rows, _ends(rows, y, None)[:, :1])
+        return self._fit.crps(rows, _ends(rows, y, None)[0])
 
     def pit(
         self, X: Any, y: ArrayLike, y_upper: ArrayLike | None = None, random_state: Any = 0
     ) -> np.ndarray:
         """F(y | x) of each row, drawn at random within a jump or a censored interval: uniform if calibrated."""
-        rows, posterior = self._rows(X), self._for_probabilities()
-        columns = np.c_[_ends(rows, y, y_upper), self._generator(random_state).random(len(rows))]
-        return self._by_row(lambda part, at: posterior.pit(part, at[:, 0], at[:, 2], at[:, 1]), rows, columns)
+        rows = self._rows(X)
+        return self._fit.pit_of(rows, *_ends(rows, y, y_upper), self._generator(random_state))
 
     def log_likelihood(
         self, X: Any = None, y: ArrayLike | None = None, y_upper: ArrayLike | None = None
@@ -60,7 +54,7 @@ class Scores(Fitted):
 
         By default, of the training rows. Weights do not enter into it.
         """
-        posterior, record = self._posterior(), self._record
+        fit, record = self._fit, self._record
         if X is None:
             if len(record.y) < record.rows:
                 raise InputError(
@@ -69,17 +63,9 @@ class Scores(Fitted):
             X, y, y_upper = record.X, record.y, record.y_upper
         rows = self._rows(X)
         ends = _ends(rows, y, y_upper)
-        known = ~np.isnan(ends[:, 0])
-        if not known.any():
+        if np.isnan(ends[0]).all():
             raise InputError("no row has a value of y to score")
-        values = over_rows(
-            lambda part, at: posterior.log_likelihood(part, at[:, 0], at[:, 1], average=False).T,
-            rows[known],
-            ends[known],
-            self._threads(),
-            posterior.n_draws,
-        )
-        return by_chain(values.T, record.posterior).assign_coords(row=np.flatnonzero(known)).rename("y")
+        return fit.log_likelihood(rows, *ends)
 
     def to_arviz(self, X: Any = None, y: ArrayLike | None = None, y_upper: ArrayLike | None = None) -> Any:
         """The draws and their `log_likelihood`, as `arviz.loo` and `arviz.compare` take them. Needs ArviZ."""
@@ -93,19 +79,6 @@ class Scores(Fitted):
             return arviz.InferenceData(**groups)
         return xr.DataTree.from_dict(groups)
 
-    def _by_row(
-        self,
-        compute: Callable[[pd.DataFrame, np.ndarray], np.ndarray],
-        rows: pd.DataFrame,
-        columns: np.ndarray,
-    ) -> np.ndarray:
-        known, result = ~np.isnan(columns[:, 0]), np.full(len(rows), np.nan)
-        if known.any():
-            result[known] = over_rows(compute, rows[known], columns[known], self._threads())
-        return result
 
-
-def _ends(rows: pd.DataFrame, y: Any, y_upper: Any) -> np.ndarray:
-    return np.column_stack(
-        interval_ends(as_series(y, len(rows)), optional_series(y_upper, len(rows), "y_upper"))
-    )
+def _ends(rows: pd.DataFrame, y: Any, y_upper: Any) -> tuple[np.ndarray, np.ndarray]:
+    return interval_ends(as_series(y, len(rows)), optional_series(y_upper, len(rows), "y_upper"))

@@ -48,7 +48,9 @@ class Training(NamedTuple):
         cautions = rows.notes + encoding.ignored
         if not encoding.used:
             cautions.append("No predictor is usable, so every row gets the same density.")
-        cautions += [_DIGITS_NOTE.format(p.name) for p in encoding.used if _is_written_in_digits(p, X[p.name])]
+        cautions += [
+            _DIGITS_NOTE.format(p.name) for p in encoding.used if _is_written_in_digits(p, X[p.name])
+        ]
         numbers = {p.name: p.plain(X[p.name]) for p in encoding.used if p.kind == "number"}
         for name, values in (numbers | {str(y.name): rows.values}).items():
             if codes := ", ".join(f"{code:.10g}" for code in likely_codes(np.asarray(values))):

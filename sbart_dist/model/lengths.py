@@ -1,6 +1,6 @@
-"""The rule of `mcmc=auto`: climb a ladder of chain lengths until the density's diagnostics meet their targets.
+"""How long chains are to be: a given length or, under `mcmc=auto`, preset lengths that each extend the last.
 
-Each rung continues the chains of the one below. Nothing here looks at a clock, so a run can be repeated exactly.
+Nothing here looks at a clock, so a run can be repeated exactly.
 """
 
 import math
@@ -17,7 +17,17 @@ from sbart_dist.model.interface import Schedule
 AUTO = "auto"
 
 # (warm-up, thin). The sampler tunes itself during the first warm-up; later ones only discard more.
-_RUNGS = ((500, 1), (600, 2), (800, 3), (1200, 5), (1800, 8), (2700, 12), (4000, 18), (6000, 27), (9000, 40))
+_PRESETS = (
+    (500, 1),
+    (600, 2),
+    (800, 3),
+    (1200, 5),
+    (1800, 8),
+    (2700, 12),
+    (4000, 18),
+    (6000, 27),
+    (9000, 40),
+)
 _JUDGED_DRAWS = 1000
 _BUDGET = 10_000  # iterations of one chain, for up to _SMALL_TABLE rows; then it falls as 1 / sqrt(rows)
 _SMALL_TABLE = 1000
@@ -28,18 +38,21 @@ Verdict = Literal["converged", "budget", "fixed"]
 
 
 @dataclass(frozen=True)
-class Rung:
-    """One length of the chains. `schedule` is what to report, and `to_run` what a sampler is started with."""
+class ChainLength:
+    """Where a chain ends, and which of its iterations it keeps as draws."""
 
     schedule: Schedule
-    tuning: int  # the warm-up that the sampler knows of
-    inherited: tuple[int, ...] = ()  # the iterations of the draws that are taken over from the rung below
+    longest: Schedule | None = None  # of a preset: the first warm-up, then every iteration up to the budget
+    inherited: tuple[int, ...] = ()  # the iterations of the draws that are reused from the preset before
 
     @property
     def to_run(self) -> Schedule:
-        """Restored from the end of the rung below and run out, it keeps just the draws that this rung lacks."""
-        thin = self.schedule.thin
-        return Schedule(self.tuning, (self.schedule.iterations - self.tuning) // thin, thin)
+        """What a sampler is started with. It is the same for all presets, so that one chain serves them all."""
+        if self.longest is None:
+            return self.schedule
+        return replace(
+            self.longest, draws=max(self.longest.draws, self.schedule.iterations - self.longest.warmup)
+        )
 
     @property
     def kept(self) -> np.ndarray:
@@ -48,17 +61,13 @@ class Rung:
         iterations[: len(self.inherited)] = self.inherited
         return iterations
 
-    def reused(self, below: Self) -> np.ndarray:
-        """Which draws of the rung below are the first draws of this one."""
-        return np.flatnonzero(np.isin(below.kept, self.kept))
-
     def with_draws(self, draws: int) -> Self:
         return replace(self, schedule=replace(self.schedule, draws=draws))
 
 
 @dataclass(frozen=True)
 class Lengths:
-    """An `mcmc` config without its `chains`. Lengths that are given make a ladder of one rung."""
+    """An `mcmc` config without its `chains`."""
 
     warmup: int | str = AUTO
     draws: int = _JUDGED_DRAWS
@@ -82,51 +91,49 @@ class Lengths:
 
     @property
     def is_auto(self) -> bool:
-        """More draws lengthen the rung where the climb stops. Fewer are too few to judge by."""
+        """More draws lengthen the preset at which the chains stop. Fewer are too few to judge by."""
         return self.warmup == self.thin == AUTO and self.draws >= _JUDGED_DRAWS
 
-    def ladder(self, rows: int) -> list[Rung]:
-        """The rungs within the budget, and always the first."""
+    def presets(self, rows: int) -> list[ChainLength]:
+        """Those within the budget, and always the first. A given length is the only one."""
         if not self.is_auto:
-            return [Rung(self._given(), self._given().warmup)]
+            return [ChainLength(self._given())]
         budget = self.max_iterations or _BUDGET * min(1, math.sqrt(_SMALL_TABLE / rows))
-        tuning, thin = _RUNGS[0]
-        rungs = [Rung(Schedule(tuning, _JUDGED_DRAWS, thin), tuning)]
-        for warmup, thin in _RUNGS[1:]:
-            rung = _above(rungs[-1], warmup, thin)
-            if rung.schedule.iterations > budget:
+        tuning, thin = _PRESETS[0]
+        presets = [ChainLength(Schedule(tuning, _JUDGED_DRAWS, thin))]
+        for warmup, thin in _PRESETS[1:]:
+            schedule = Schedule(warmup - (warmup - tuning) % thin, _JUDGED_DRAWS, thin)
+            if schedule.iterations > budget:
                 break
-            rungs.append(rung)
-        return rungs
+            presets.append(_extended(presets[-1], schedule))
+        longest = Schedule(tuning, presets[-1].schedule.iterations - tuning, 1)
+        return [replace(preset, longest=longest) for preset in presets]
 
     def verdict(self, diagnostics: Mapping[str, float], is_last: bool) -> Verdict | None:
-        """Why to stop at a rung whose draws have these `density_diagnostics`, or None to climb on."""
+        """Why to stop at a preset whose draws have these `density_diagnostics`, or None to go on."""
         if not self.is_auto:
             return "fixed"
         if diagnostics["median_rhat"] <= self.target_rhat and diagnostics["ess"] >= self.target_ess:
             return "converged"
         return "budget" if is_last else None
 
-    def describe(self, verdict: Verdict, schedule: Schedule) -> str:
+    def describe(self, verdict: str | None, schedule: Schedule) -> str:
         targets = f"median R-hat at most {self.target_rhat:g} and ESS at least {self.target_ess:g}"
         length = f"{schedule.iterations:,} iterations (warm-up {schedule.warmup:,}, thin {schedule.thin})"
-        return {
-            "converged": f"The chains met their targets, {targets}, and ran {length}.",
-            "budget": f"The budget ended before the chains met their targets, {targets}. They ran {length}.",
-            "fixed": f"The chains ran {length}.",
-        }[verdict]
+        if verdict == "converged":
+            return f"The chains met their targets, {targets}, and ran {length}."
+        return f"The budget ended before the chains met their targets, {targets}. They ran {length}."
 
     def _given(self) -> Schedule:
         lengths: dict[str, Any] = {"warmup": self.warmup, "draws": self.draws, "thin": self.thin}
         return Schedule(**{name: n for name, n in lengths.items() if name == "draws" or n != AUTO})
 
 
-def _above(below: Rung, warmup: int, thin: int) -> Rung:
-    """Where it wants an iteration that is past, it takes the next one that was kept."""
-    warmup -= (warmup - below.tuning) % thin
-    even = Rung(Schedule(warmup, _JUDGED_DRAWS, thin), below.tuning)
-    past = even.kept[even.kept <= below.schedule.iterations]
-    # Two may fall in one gap of the rung below. The earlier then steps back to the draw before.
-    places = np.searchsorted(below.kept, past) - np.arange(len(past))
+def _extended(shorter: ChainLength, schedule: Schedule) -> ChainLength:
+    """Reuse the shorter run's draws. For an iteration that it did not keep, use the next one that it kept."""
+    wanted = ChainLength(schedule).kept
+    past = wanted[wanted <= shorter.schedule.iterations]
+    # Two may fall between the same two kept draws. The earlier then steps back to the draw before.
+    places = np.searchsorted(shorter.kept, past) - np.arange(len(past))
     places = np.minimum.accumulate(places[::-1])[::-1] + np.arange(len(past))
-    return replace(even, inherited=tuple(below.kept[places].tolist()))
+    return ChainLength(schedule, inherited=tuple(shorter.kept[places].tolist()))

@@ -64,11 +64,11 @@ class Posterior(ABC):
 
     def cdf_below(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
         """P(Y < y), which is less than `cdf` at a value that has a probability."""
-        return self.cdf(X, self._just_below(_per_row(grid, len(X), "y values")))
+        return self.cdf(X, self._just_below(per_row(grid, len(X), "y values")))
 
     def probability(self, X: pd.DataFrame, values: ArrayLike, average: bool = True) -> np.ndarray:
         """P(Y = y): (rows, values), or (draws, rows, values)."""
-        y = _per_row(values, len(X), "y values")
+        y = per_row(values, len(X), "y values")
         return self._between(X, y, y, average)
 
     def pit(
@@ -104,7 +104,7 @@ class Posterior(ABC):
 
     def hazard(self, X: pd.DataFrame, times: ArrayLike, average: bool = True) -> np.ndarray:
         """f(t) / P(Y >= t): (rows, times), or (draws, rows, times). NaN where next to nothing survives."""
-        t = _per_row(times, len(X), "times")
+        t = per_row(times, len(X), "times")
         at_risk = 1 - self._on_grid(X, self._just_below(self._recorded(t)), "cdf", average)
         density = np.exp(self._on_grid(X, t, "log_density", average))
         is_resolved = (at_risk if average else at_risk.mean(axis=0)) > 100 * RESOLUTION
@@ -145,7 +145,7 @@ class Posterior(ABC):
         return np.maximum(cdf[..., low.shape[1] :] - cdf[..., : low.shape[1]], 0)
 
     def _on_grid(self, X: pd.DataFrame, grid: ArrayLike, quantity: Quantity, average: bool) -> np.ndarray:
-        y = _per_row(grid, len(X), "y values")
+        y = per_row(grid, len(X), "y values")
         every = np.arange(self.n_draws)
         result = np.empty(y.shape if average else (self.n_draws, *y.shape))
         for part, rows in self._chunks(X, y.shape[1] * (1 if average else self.n_draws)):
@@ -165,7 +165,7 @@ class Posterior(ABC):
         )
 
     def _summaries(self, X: pd.DataFrame, levels: ArrayLike, average: bool) -> np.ndarray:
-        wanted = _checked_levels(levels, len(X))
+        wanted = checked_levels(levels, len(X))
         chunks = self._chunks(X, (_NODES + wanted.shape[1]) * (1 if average else self.n_draws))
         return np.concatenate(
             [self._summarise(rows, wanted[part], average) for part, rows in chunks], axis=-2
@@ -213,7 +213,7 @@ def evenly_spaced(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
-def _per_row(values: ArrayLike, n_rows: int, what: str) -> np.ndarray:
+def per_row(values: ArrayLike, n_rows: int, what: str) -> np.ndarray:
     array = np.atleast_1d(np.asarray(values, dtype=np.float64))
     if array.ndim > 2 or (array.ndim == 2 and len(array) != n_rows):
         raise InputError(f"the {what} have shape {array.shape}, which does not fit {n_rows} rows")
@@ -222,8 +222,8 @@ def _per_row(values: ArrayLike, n_rows: int, what: str) -> np.ndarray:
     return np.broadcast_to(array, (n_rows, array.shape[-1]))
 
 
-def _checked_levels(levels: ArrayLike, n_rows: int) -> np.ndarray:
-    wanted = _per_row(levels, n_rows, "quantile levels")
+def checked_levels(levels: ArrayLike, n_rows: int) -> np.ndarray:
+    wanted = per_row(levels, n_rows, "quantile levels")
     if ((wanted <= 0) | (wanted >= 1)).any():
         raise InputError("quantile levels must lie strictly between 0 and 1")
     return wanted

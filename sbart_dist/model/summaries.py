@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.diagnostics import ess_bulk, rhat
-from sbart_dist.model.posterior import Posterior, evenly_spaced
+from sbart_dist.model.posterior import Posterior, evenly_spaced, per_row
 
 _VALUES_PER_CHUNK = 4_000_000
 _ROWS_PER_CHUNK = 1024
@@ -42,14 +42,11 @@ def over_rows(
     draws: int = 1,
 ) -> np.ndarray:
     """`compute(rows, their points)` by chunks of rows. `points` is (points,) or (rows, points)."""
-    wanted = np.atleast_1d(np.asarray(points, dtype=np.float64))
-    if wanted.ndim > 2 or (wanted.ndim == 2 and len(wanted) != len(X)):
-        raise InputError(
-            f"values of shape {wanted.shape} are neither shared by all {len(X)} rows nor one set each"
-        )
-    wanted = np.broadcast_to(wanted, (len(X), wanted.shape[-1]))
+    wanted = per_row(points, len(X), "values")
     size = int(np.clip(_VALUES_PER_CHUNK // (draws * max(wanted.shape[1], 1)), 1, _ROWS_PER_CHUNK))
     parts = [slice(start, start + size) for start in range(0, len(X), size)]
+    if threads == 1 or len(parts) < 2:
+        return np.concatenate([compute(X.iloc[part], wanted[part]) for part in parts or [slice(0)]])
     with ThreadPoolExecutor(threads) as pool:
         return np.concatenate(list(pool.map(lambda part: compute(X.iloc[part], wanted[part]), parts)))
 

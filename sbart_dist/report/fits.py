@@ -51,7 +51,7 @@ class ReplicationFit:
         self._setting = setting
         self._pooled = finished[:_MOST_POOLED_REPLICATIONS] if replication is None else [replication]
         self.replication = self._pooled[0]
-        self.has_draws = setting.chains > 0
+        self.has_draws, self.rejected_kind = setting.chains > 0, setting.rejected_kind
         self.is_held_out = setting.value("data.folds") != 1
         self.outcome = str(setting.value("data.target", "bmi" if setting.value("data") == "meps" else "y"))
         self.warmup: int = setting.schedule(self.replication).get("warmup", 0)
@@ -98,14 +98,13 @@ class EstimatorFit:
     has_draws, is_held_out = True, False
 
     def __init__(self, model: "SBARTDensity") -> None:
-        from sbart_dist.estimator.fit_plan import posterior_of
-
         X, y = model.training_data_
         values, upper = y.to_numpy(float), model.record_.y_upper
         finite = Observations.of(values, upper, None).middle
         self.data = Dataset(X, values, X, finite, covering_grid(finite, 301), y_upper=upper)
         self.outcome = "y" if y.name is None else str(y.name)
-        self.posterior: Posterior = posterior_of(model.record_, _DRAWS)
+        self.rejected_kind = "expectation" if model.record_.parameters.get("base") == "network" else "count"
+        self.posterior: Posterior = model._fit.thinned_to(_DRAWS)
         self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.schedule_.warmup
 
     def pit(self) -> np.ndarray:

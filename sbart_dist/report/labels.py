@@ -47,7 +47,22 @@ def metric_named(name: str, study: "Study | None" = None) -> Metric:
     known = list(METRICS) if study is None else study.metric_names
     if name not in known:
         raise InputError(f"there is no metric {name!r}. Choose from: {', '.join(known)}")
+    if name == "rejected_mean" and study is not None:
+        return Metric(rejected_title(setting.rejected_kind for setting in study.settings))
     return METRICS.get(name, Metric(name))
+
+
+def rejected_title(kinds: Iterable[str | None]) -> str:
+    """Under a heading that covers both kinds, each figure must say its own: see `kind_of`."""
+    found = set(kinds) - {None}
+    if "expectation" not in found:
+        return "Rejected points"
+    return "Expected rejected points" if len(found) == 1 else "Rejected points, counted or expected"
+
+
+def kind_of(metric: str, setting: "SettingResults") -> str:
+    """What to put after a setting's value of a metric, or after its label in a plot of that metric."""
+    return " (expected)" if metric == "rejected_mean" and setting.rejected_kind == "expectation" else ""
 
 
 def main_metric(study: "Study") -> str:

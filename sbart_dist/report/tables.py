@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sbart_dist.errors import InputError
 from sbart_dist.report.labels import MEASURES, metric_named
-from sbart_dist.results.columns import own_metrics
+from sbart_dist.results.study import own_metrics
+from sbart_dist.scoring.columns import REJECTED_KIND
 
 if TYPE_CHECKING:
     from sbart_dist.results.study import Study
@@ -60,7 +61,10 @@ def _of_metrics(study: "Study", metrics: Sequence[str] | None) -> _Table:
     summary = study.summary[study.summary.replications > 0]
     names = metrics or [name for name in (*_MAIN, *own_metrics(study)) if summary[name].notna().any()]
     columns = {name: metric_named(name, study).title for name in names}
-    return _table(study, summary.reset_index().to_dict("records"), [], columns)
+    kinds = (
+        [REJECTED_KIND] if "rejected_mean" in names and "expectation" in set(summary[REJECTED_KIND]) else []
+    )
+    return _table(study, summary.fillna({REJECTED_KIND: ""}).reset_index().to_dict("records"), kinds, columns)
 
 
 def _of_estimands(study: "Study") -> _Table:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sbart_dist.results.columns import ESTIMAND_PARTS as PARTS
 from sbart_dist.results.setting import SettingResults
+from sbart_dist.scoring.columns import ESTIMAND_PARTS as PARTS
 
 MEASURES = ("bias", "empirical_se", "rmse", "coverage", "width")
 

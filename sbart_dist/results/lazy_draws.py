@@ -1,4 +1,4 @@
-"""Densities, quantiles and means of every stored draw at new rows, as lazy Dask arrays."""
+"""A quantity of every stored draw at new rows, as lazy Dask arrays."""
 
 import uuid
 from dataclasses import dataclass
@@ -7,8 +7,10 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
+from sbart_dist.model.fitted import QUANTITIES
 from sbart_dist.store import schema
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
@@ -20,36 +22,31 @@ _DRAWS_PER_BLOCK = 500
 
 
 def evaluate_lazily(
-    folder: Folder,
-    setting: Setting,
-    finished: list[Unit],
-    method: str,
-    X: pd.DataFrame,
-    points: dict[str, np.ndarray],
+    folder: Folder, setting: Setting, finished: list[Unit], quantity: str, X: pd.DataFrame, at: ArrayLike
 ) -> xr.DataArray:
-    """Call a `Posterior` method block by block. `points` holds its second argument, if it takes one."""
+    """One of the `QUANTITIES`, block by block."""
+    dim, values = QUANTITIES[quantity].dim, np.atleast_1d(np.asarray(at, dtype=np.float64))
+    points = {} if dim is None else {dim: values}
     if not isinstance(X, pd.DataFrame) or X.empty:
         raise InputError("X must be a pandas data frame with the predictors' names, and at least one row")
-    if any(values.ndim != 1 or not values.size for values in points.values()):
-        raise InputError(f"give the values of {next(iter(points))} as one list, shared by all rows")
+    if dim is not None and (values.ndim != 1 or not values.size):
+        raise InputError(f"give the values of {dim} as one list, shared by all rows")
     sizes = {
         schema.REPLICATION: setting.replications,
         schema.CHAIN: setting.chains,
         schema.DRAW: len(setting.kept_draws),
         "row": len(X),
     }
-    widths = tuple(len(values) for values in points.values())
+    widths = tuple(map(len, points.values()))
     draws = min(sizes[schema.DRAW], _DRAWS_PER_BLOCK)
     rows = max(_VALUES_PER_BLOCK // (draws * max(widths, default=1)), 1)
     chunks = da.core.normalize_chunks((1, 1, draws, rows, *widths), (*sizes.values(), *widths))
-    block = _Block(
-        folder, setting, frozenset(finished), method, X, tuple(points.values()), draws, rows, chunks
-    )
+    block = _Block(folder, setting, frozenset(finished), quantity, X, values, draws, rows, chunks)
     meta = np.empty((0,) * len(chunks))
-    array = da.map_blocks(block, chunks=chunks, dtype=float, meta=meta, name=f"{method}-{uuid.uuid4().hex}")
+    array = da.map_blocks(block, chunks=chunks, dtype=float, meta=meta, name=f"{quantity}-{uuid.uuid4().hex}")
     coords = {dim: np.arange(size) for dim, size in sizes.items()} | points
     coords[schema.DRAW] = np.array(setting.kept_draws)
-    return xr.DataArray(array, coords, list(coords), name=method.removesuffix("_draws"))
+    return xr.DataArray(array, coords, list(coords), name=quantity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +54,9 @@ class _Block:
     folder: Folder
     setting: Setting
     finished: frozenset[Unit]
-    method: str
+    quantity: str
     X: pd.DataFrame
-    arguments: tuple[np.ndarray, ...]
+    points: np.ndarray
     draws: int
     rows: int
     chunks: tuple[tuple[int, ...], ...]
@@ -76,5 +73,5 @@ class _Block:
         rows = self.X.iloc[block_id[3] * self.rows :][: shape[3]]
         if len(numbers):
             posterior = sampler_of(self.setting).posterior(chain.context, chain.draws(numbers))
-            result[0, 0, : len(numbers)] = getattr(posterior, self.method)(rows, *self.arguments)
+            result[0, 0, : len(numbers)] = QUANTITIES[self.quantity].of_draws(posterior, rows, self.points)
         return result

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+from sbart_dist.model.lengths import Lengths
+from sbart_dist.model.runner import Goal
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import (
     CHAINS,
-    CLIMBS,
+    LENGTHS,
+    PRESET,
     SCORES,
     DamagedChainError,
     StoredChain,
@@ -18,27 +21,29 @@ from sbart_dist.store.records import (
 )
 
 
-class Climb(NamedTuple):
-    """How far up the ladder of `mcmc=auto` a replication is to run. Given lengths have only one rung."""
+class AutoLength(NamedTuple):
+    """How long a replication's chains are to be. Under `mcmc=auto` its scoring task records this."""
 
-    rung: int
-    verdict: str | None  # why it stops there; None until it has been judged
-    chains: int
+    goal: Goal
     draws: int
 
     @classmethod
-    def of(cls, folder: Folder, setting: Setting, replication: int) -> "Climb":
+    def of(cls, folder: Folder, setting: Setting, replication: int) -> "AutoLength":
         if setting.budget is None:
-            return cls(0, "fixed", setting.chains, setting.draws)
-        record = folder.read_json(record_name(CLIMBS, Unit(setting.name, replication)))
-        if record is None or record["chains"] != setting.chains:  # more chains may stop at another rung
-            from sbart_dist.model.lengths import Lengths
+            return cls(Goal(0, "fixed"), setting.draws)
+        record = folder.read_json(record_name(LENGTHS, Unit(setting.name, replication)))
+        if record is None or record["chains"] != setting.chains:  # more chains may stop at another length
+            return cls(Goal(0, None), Lengths().draws)
+        return cls(
+            Goal(record[PRESET], record["verdict"]), setting.draws if record["verdict"] else record["draws"]
+        )
 
-            return cls(0, None, setting.chains, Lengths().draws)
-        return cls(**record | ({"draws": setting.draws} if record["verdict"] else {}))
+    def write(self, folder: Folder, setting: Setting, unit: Unit) -> None:
+        record = {PRESET: self.goal.preset, "verdict": self.goal.verdict, "chains": setting.chains}
+        folder.write_json(record_name(LENGTHS, unit), record | {"draws": self.draws}, durable=True)
 
     def is_reached_by(self, chain: StoredChain) -> bool:
-        return chain.record.get("rung", 0) == self.rung and chain.extent.numbers == range(self.draws)
+        return chain.record.get(PRESET, 0) == self.goal.preset and chain.extent.numbers == range(self.draws)
 
 
 def remaining(folder: Folder, setting: Setting) -> list[Unit]:
@@ -58,19 +63,19 @@ def remaining(folder: Folder, setting: Setting) -> list[Unit]:
         missing = [unit for unit in chains if unit not in stored]
         needs_all_draws = replication not in lacking or (lacking[replication] and not setting.keep_every)
         if chains and needs_all_draws and not is_plain:
-            climb = Climb.of(folder, setting, replication)
+            wanted = AutoLength.of(folder, setting, replication)
             missing = [
                 unit
                 for unit in chains
-                if unit not in stored or not _has_reached(folder, setting, unit, climb)
+                if unit not in stored or not _has_reached(folder, setting, unit, wanted)
             ]
         if missing or lacking.get(replication, True):
             units += [*missing, whole]
     return units
 
 
-def _has_reached(folder: Folder, setting: Setting, unit: Unit, climb: Climb) -> bool:
+def _has_reached(folder: Folder, setting: Setting, unit: Unit, wanted: AutoLength) -> bool:
     try:
-        return climb.is_reached_by(StoredChain(folder, setting, unit))
+        return wanted.is_reached_by(StoredChain(folder, setting, unit))
     except DamagedChainError:
         return False

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
-from sbart_dist.results.columns import WARNINGS
 from sbart_dist.results.own_code import OwnCode
+from sbart_dist.scoring.columns import WARNINGS
 from sbart_dist.store import schema
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting, Unit
@@ -66,6 +66,14 @@ class SettingResults:
     @property
     def estimand_names(self) -> list[str]:
         return [name for name, about in self._setting.metrics.items() if about["is_estimand"]]
+
+    @property
+    def rejected_kind(self) -> str | None:
+        """Whether its `rejected` is a "count" or, as the default's sampler rejects nothing, an "expectation"."""
+        if f"{schema.SAMPLE_STATS}/rejected" not in self._setting.layout.variables:
+            return None
+        base = self.value("model.base", (self.implied or {}).get("base"))
+        return "expectation" if base == "network" else "count"
 
     @property
     def data_identity(self) -> tuple[int, str]:
@@ -137,7 +145,7 @@ class SettingResults:
 
     def posterior(self, replication: int, draws: int | None = None) -> "Posterior":
         """From the replication's finished chains, in memory; thinned evenly to about `draws`, if given."""
-        from sbart_dist.results.pooling import pooled_posterior
+        from sbart_dist.scoring.pooling import pooled_posterior
         from sbart_dist.targets.methods import sampler_of
 
         self._check_sampler()
@@ -149,17 +157,15 @@ class SettingResults:
 
     def density_draws(self, X: pd.DataFrame, grid: ArrayLike) -> "xr.DataArray":
         """Lazy (replication, chain, draw, row, y)."""
-        return self._lazily("density_draws", X, {"y": np.atleast_1d(np.asarray(grid, dtype=np.float64))})
+        return self._lazily("density", X, grid)
 
     def quantile_draws(self, X: pd.DataFrame, levels: ArrayLike) -> "xr.DataArray":
         """Lazy (replication, chain, draw, row, level)."""
-        return self._lazily(
-            "quantile_draws", X, {"level": np.atleast_1d(np.asarray(levels, dtype=np.float64))}
-        )
+        return self._lazily("quantile", X, levels)
 
     def mean_draws(self, X: pd.DataFrame) -> "xr.DataArray":
         """Lazy (replication, chain, draw, row)."""
-        return self._lazily("mean_draws", X, {})
+        return self._lazily("mean", X, ())
 
     @cached_property
     def _read_scores(self) -> tuple[dict[int, dict[str, float]], dict[int, Counter[str]], Counter[str]]:
@@ -181,11 +187,11 @@ class SettingResults:
             u for u in units if u.replication < self.replications and (u.chain or 0) < max(self.chains, 1)
         ]
 
-    def _lazily(self, method: str, X: pd.DataFrame, points: dict[str, np.ndarray]) -> "xr.DataArray":
+    def _lazily(self, quantity: str, X: pd.DataFrame, points: ArrayLike) -> "xr.DataArray":
         from sbart_dist.results.lazy_draws import evaluate_lazily
 
         self._check_sampler()
-        return evaluate_lazily(self._folder, self._setting, self._finished, method, X, points)
+        return evaluate_lazily(self._folder, self._setting, self._finished, quantity, X, points)
 
     def _group(self, name: str) -> "xr.Dataset":
         if name not in self.groups:

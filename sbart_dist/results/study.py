@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sbart_dist.errors import InputError
-from sbart_dist.results.columns import METRICS, WARNINGS
 from sbart_dist.results.setting import SettingResults, draws_are_gone
 from sbart_dist.results.status import Status, read_status
+from sbart_dist.scoring.columns import ESTIMAND_PARTS, METRICS, REJECTED_KIND, RESERVED, WARNINGS
 from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.manifest import HISTORY, Manifest
 
@@ -84,6 +84,7 @@ class Study:
         for metric in self.metric_names:
             columns[metric], columns[f"{metric}_se"] = means[metric], errors[metric]
         columns |= {f"tv_q{q}": self.metrics.groupby("setting").tv.quantile(q / 100) for q in (25, 75)}
+        columns[REJECTED_KIND] = [setting.rejected_kind for setting in self.settings]
         return pd.concat([table, pd.DataFrame(columns, index=names)], axis=1)
 
     @cached_property
@@ -128,9 +129,9 @@ class Study:
 
         It gives a row for each, with the result in the column `value`, or a dict's entries in columns of their own.
         """
-        from sbart_dist.study.execution.mapping import map_replications
+        from sbart_dist.results.mapping import map_replications
 
-        return map_replications(self, function, cluster)
+        return map_replications(self.settings, self.swept, function, cluster)
 
     @property
     def task_warnings(self) -> pd.DataFrame:
@@ -179,3 +180,10 @@ class Study:
     def select(self, where: Mapping[str, Any] | str | None = None) -> "xr.Dataset":
         """One setting's draws, lazily, with dimensions (replication, chain, draw, ...)."""
         return self.setting(where).draws
+
+
+def own_metrics(study: Study) -> list[str]:
+    """The columns of the user's metrics, without the parts of estimands."""
+    estimands = {name for setting in study.settings for name in setting.estimand_names}
+    parts = {f"{name}_{part}" for name in estimands for part in ESTIMAND_PARTS}
+    return [name for name in study.metric_names if name not in RESERVED | parts]

@@ -19,7 +19,8 @@ from sbart_dist.store.zarr_arrays.layout import Layout
 CHAINS = "chains"
 SCORES = "scores"
 FAILURES = "failures"
-CLIMBS = "climbs"  # how long the chains of a replication are to be, under mcmc=auto
+LENGTHS = "climbs"  # how long the chains of a replication are to be, under mcmc=auto
+PRESET = "rung"  # the key, there and in a chain's record, of the number of its preset length
 
 Record = dict[str, Any]
 

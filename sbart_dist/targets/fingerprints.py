@@ -16,6 +16,8 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sbart_dist.source_digest import digest_of, modules_in
+
 _OURS = "sbart_dist"
 _EVERYTHING = "*"
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
@@ -49,11 +51,7 @@ def code_of(target: str, folders: Sequence[str] = ()) -> Code | None:
 @cache
 def samplers_fingerprint() -> str:
     """Of this package's samplers: a chain goes on only from a state that the same code saved."""
-    package, hashed = Path(__file__).parents[1], hashlib.sha256()
-    for part in ("sampler", "model", "baselines"):
-        for file in sorted((package / part).rglob("*.py")):
-            hashed.update(file.read_bytes())
-    return hashed.hexdigest()[:16]
+    return digest_of(modules_in("sampler", "model", "baselines"))
 
 
 class _Statement(NamedTuple):

@@ -11,7 +11,7 @@ from sbart_dist import InputError
 from sbart_dist.baselines.linear import LinearNormal
 from sbart_dist.data.benchmark_tables import BenchmarkTable, published_scores
 from sbart_dist.data.sources import Dataset
-from sbart_dist.study.scoring.benchmark import grid_scores
+from sbart_dist.scoring.benchmark import grid_scores
 
 
 def held_out(y, grid):

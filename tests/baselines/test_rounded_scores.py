@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from sbart_dist.data.sources import Dataset
-from sbart_dist.study.scoring.rounding import log_scores
+from sbart_dist.scoring.rounding import log_scores
 
 TRUTH = stats.norm(0, 1.5)
 

@@ -68,10 +68,10 @@ def test_a_fit_that_holds_only_some_rows_resumes_from_its_unchanged_file(
 def test_an_interrupted_fit_is_taken_up(table, long_run, tmp_path, monkeypatch, capsys, stop, at, has_draws):
     after = ChainProgress.after
 
-    def interrupted(chain, *arguments):
-        if chain.iteration >= at:
+    def interrupted(chain, iteration, *arguments):
+        if iteration >= at:
             os.kill(os.getpid(), stop)
-        return after(chain, *arguments)
+        return after(chain, iteration, *arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(ChainProgress, "after", interrupted)

@@ -6,11 +6,24 @@ import pyreadstat
 import pytest
 from scipy import stats
 
-from sbart_dist.data.files import SimulatedFiles
+from sbart_dist.data.files import SimulatedFiles, benchmark_file
 from sbart_dist.data.folds import Table, covering_grid
 from sbart_dist.data.meps import Meps, read_meps
 from sbart_dist.data.simulations import Linear
 from sbart_dist.errors import InputError
+
+
+def test_the_benchmark_data_is_found_above_the_working_directory_or_by_its_own_folder(tmp_path, monkeypatch):
+    file = tmp_path / "shared/data/real/survey.csv"
+    for folder in (file.parent, tmp_path / "clone"):
+        folder.mkdir(parents=True)
+    file.touch()
+    monkeypatch.delenv("SBART_DATA", raising=False)
+    monkeypatch.chdir(tmp_path / "clone")
+    for folder in (None, str(file.parent), str(file.parents[1])):
+        assert benchmark_file(folder, "real/survey.csv").samefile(file)
+    with pytest.raises(InputError, match="there is no file"):  # a folder that was named is never passed over
+        benchmark_file(str(tmp_path), "real/survey.csv")
 
 
 def test_replication_r_reads_file_r(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sbart_dist import SBARTDensity
 from sbart_dist.estimator.progress import ChainProgress
-from sbart_dist.model import lengths as ladder
+from sbart_dist.model import lengths
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -23,9 +23,9 @@ AUTO = SMALL | {"draws": 20}
 
 
 @pytest.fixture
-def short_ladder(monkeypatch):
-    monkeypatch.setattr(ladder, "_RUNGS", ((20, 1), (24, 2), (32, 3), (50, 5)))
-    monkeypatch.setattr(ladder, "_JUDGED_DRAWS", 20)
+def short_presets(monkeypatch):
+    monkeypatch.setattr(lengths, "_PRESETS", ((20, 1), (24, 2), (32, 3), (50, 5)))
+    monkeypatch.setattr(lengths, "_JUDGED_DRAWS", 20)
 
 
 @pytest.fixture
@@ -33,12 +33,12 @@ def iterations(monkeypatch):
     """Counts the iterations that are run, and presses Ctrl-C once they pass `limit`."""
     count, after = {"run": 0, "limit": np.inf}, ChainProgress.after
 
-    def counted(chain, block, snapshot, length, *rest):
+    def counted(chain, iteration, *rest):
         if count["run"] >= count["limit"]:
             count["limit"] = np.inf
             raise KeyboardInterrupt
-        count["run"] += length
-        return after(chain, block, snapshot, length, *rest)
+        count["run"] += iteration - chain.iteration
+        return after(chain, iteration, *rest)
 
     monkeypatch.setattr(ChainProgress, "after", counted)
     return count
@@ -62,16 +62,16 @@ def test_an_easy_table_stops_early_with_four_chains_of_a_thousand_draws():
     assert (
         model.sample_stats_.sizes["iteration"]
         == model.schedule_.iterations
-        < ladder.Lengths().ladder(40)[-1].schedule.iterations
+        < lengths.Lengths().presets(40)[-1].schedule.iterations
     )
 
 
-def test_a_climb_keeps_the_draws_of_one_long_chain_and_says_that_the_budget_ended(short_ladder):
+def test_lengthening_keeps_the_draws_of_one_long_chain_and_says_that_the_budget_ended(short_presets):
     with pytest.warns(ConvergenceWarning, match="budget ended.*Raise max_iterations"):
         model = SBARTDensity(**AUTO, target_ess=1e6).fit(X, Y)
     assert (model.stop_reason_, model.schedule_.warmup, model.schedule_.thin) == ("budget", 50, 5)
     every = SBARTDensity(**SMALL, warmup=20, draws=130, thin=1).fit(X, Y).posterior_["gamma"]
-    kept = ladder.Lengths(draws=20).ladder(len(X))[-1].kept
+    kept = lengths.Lengths(draws=20).presets(len(X))[-1].kept
     np.testing.assert_array_equal(model.posterior_["gamma"], every[:, kept - 21])
 
 
@@ -84,7 +84,9 @@ def test_a_climb_keeps_the_draws_of_one_long_chain_and_says_that_the_budget_ende
         (AUTO | {"target_ess": 1e6, "max_iterations": 70}, {"max_iterations": 200}),
     ],
 )
-def test_a_warm_start_from_a_saved_fit_equals_one_long_run(short_ladder, iterations, tmp_path, first, change):
+def test_a_warm_start_from_a_saved_fit_equals_one_long_run(
+    short_presets, iterations, tmp_path, first, change
+):
     SBARTDensity(**first).fit(X, Y).save(tmp_path)
     continued = SBARTDensity.load(tmp_path).set_params(warm_start=True, **change).fit(X, Y)
     assert iterations["run"] == continued.chains * continued.schedule_.iterations
@@ -107,7 +109,7 @@ def test_a_fit_of_format_1_is_run_again_with_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize("settings", [FIXED | {"draws": 200}, AUTO | {"target_ess": 1e6}])
-def test_ctrl_c_leaves_a_usable_fit_and_loses_no_iteration(short_ladder, iterations, settings):
+def test_ctrl_c_leaves_a_usable_fit_and_loses_no_iteration(short_presets, iterations, settings):
     iterations["limit"] = 170
     model = SBARTDensity(**settings)
     with pytest.raises(KeyboardInterrupt):

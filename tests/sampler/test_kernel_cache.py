@@ -40,7 +40,7 @@ def test_an_edit_to_a_neighbour_moves_the_cache(tmp_path, folder_of):
 
 def test_an_edit_two_imports_away_moves_the_cache(tmp_path, folder_of, monkeypatch):
     package = tmp_path / "sbart_dist"
-    monkeypatch.setattr("sbart_dist.sampler.numerics.cache._PACKAGE", package)
+    monkeypatch.setattr("sbart_dist.sampler.numerics.cache.PACKAGE", package)
     sources = {"top": "from sbart_dist.middle import code", "middle": "from sbart_dist.low.code import x"}
     for name, source in (sources | {"low": "x = 1"}).items():
         (package / name).mkdir(parents=True)

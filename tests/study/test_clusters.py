@@ -16,10 +16,10 @@ from study_helpers import TOY, assert_same_results, environment, wait_until
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
+from sbart_dist.clusters.clients import check_cluster, open_client
 from sbart_dist.errors import InputError
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.lock import live_driver
-from sbart_dist.study.clusters.clients import check_cluster, open_client
 
 SLURM_SCRIPT = Path(__file__).parents[2] / ".ci/slurm"
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import norm
 
 from sbart_dist.data.sources import Dataset
-from sbart_dist.study.scoring import metrics
+from sbart_dist.scoring import metrics
 
 GRID = np.sinh(np.linspace(-3, 3, 801))  # uneven
 

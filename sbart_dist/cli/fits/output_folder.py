@@ -22,7 +22,7 @@ def fit_into(
     """`origin` says where the table came from: its `source`, its `missing` codes, and `named_columns`."""
     fitting = Fitting(plan, training, origin["named_columns"])
     origin = origin | {"table": training.digest(), "parameters": plan.parameters}
-    may_replace = _take_up(fitting, folder)
+    may_replace = _continue_stored_chains(fitting, folder)
     at_start = fitting.progress.iterations
 
     def save(record: FitRecord) -> None:
@@ -49,13 +49,13 @@ def fit_into(
 def _run(fitting: Fitting, cluster: Cluster) -> FitRecord:
     if cluster is None:
         return fitting.run()
-    from sbart_dist.study.clusters.remote import open_remote
+    from sbart_dist.clusters.remote import open_remote
 
     with open_remote(cluster) as remote:
         return fitting.run(remote.advance)
 
 
-def _take_up(fitting: Fitting, folder: str) -> bool:
+def _continue_stored_chains(fitting: Fitting, folder: str) -> bool:
     """Continue the folder's chains if they fit. Returns whether it has no finished fit to lose."""
     interrupted = read_interrupted(folder)
     try:
@@ -64,7 +64,7 @@ def _take_up(fitting: Fitting, folder: str) -> bool:
         record = None
     candidates = [FitProgress.from_arrays(interrupted[0]["progress"], interrupted[1])] if interrupted else []
     candidates += [progress] if record and (progress := FitProgress.from_record(record)) else []
-    if any(map(fitting.take_up, candidates)):
+    if any(map(fitting.continue_from, candidates)):
         reached = min(chain.iteration for chain in fitting.progress.chains)
         print(f"Note: The chains in {folder} are continued, from iteration {reached:,}.")
     elif candidates or record:

@@ -60,7 +60,7 @@ def _composed(
         raise InputError(f"mcmc.{key} is not a setting of the chains")
     if not any(key.partition(".")[0] == "cluster" for key in keys):
         return config, None
-    from sbart_dist.study.clusters.clients import check_cluster
+    from sbart_dist.clusters.clients import check_cluster
 
     check_cluster(config["cluster"])
     return config, config["cluster"]

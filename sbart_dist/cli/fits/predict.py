@@ -101,7 +101,7 @@ def _mapping(cluster: dict[str, Any] | None) -> Iterator[Callable[..., Iterator[
     if cluster is None:
         yield lambda function, shared, parts: (function(shared, part) for part in parts)
         return
-    from sbart_dist.study.clusters.remote import open_remote
+    from sbart_dist.clusters.remote import open_remote
     from sbart_dist.study.execution.signals import interruptible
 
     with interruptible(), open_remote(cluster) as remote:

@@ -68,7 +68,7 @@ def show_plan(plan: "StudyPlan") -> None:
 
 
 def show_summary(study: "Study") -> None:
-    from sbart_dist.results.columns import own_metrics
+    from sbart_dist.results.study import own_metrics
 
     summary = study.summary
     columns = [column for column in _COLUMNS if summary[column[0]].notna().any()]
@@ -83,12 +83,17 @@ def show_summary(study: "Study") -> None:
         for metric, _, form in columns:
             error = means[f"{metric}_se"] if metric in ("tv", "log_density", *own) else math.nan
             mean = "-" if math.isnan(means[metric]) else format(means[metric], form)
+            mean += " expected" if (metric, setting.rejected_kind) == ("rejected_mean", "expectation") else ""
             cells.append(
                 mean if math.isnan(error) else f"{mean} ({error:{'.2g' if metric in own else '.3f'}})"
             )
         rows.append(cells)
     print("\nMeans over replications (standard errors):")
     _print_table([*study.swept, "reps", *(heading for _, heading, _ in columns)], rows, len(study.swept))
+    if "expectation" in set(summary["rejected_kind"]):
+        print(
+            "The default model's sampler rejects no points: its figure is how many the paper's would, on average."
+        )
 
     _show_estimands(study)
     _show_task_warnings(study)
@@ -128,8 +133,9 @@ def _show_task_warnings(study: "Study") -> None:
 
 
 def show_next_steps(plan: "StudyPlan") -> None:
-    browse = "; browse the runs with: sbart-dist ui" if plan.options.tracking.enabled else ""
-    print(f"\nSee the results with: sbart-dist report {shlex.quote(plan.output)}{browse}")
+    print(f"\nWrite the report, one HTML page:  sbart-dist report {shlex.quote(plan.output)}")
+    if plan.options.tracking.enabled:
+        print("Compare the runs in MLflow:       sbart-dist ui")
 
 
 def show_status(status: "Status", note: str | None = None) -> None:

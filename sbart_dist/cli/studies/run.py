@@ -2,7 +2,7 @@
 
 import argparse
 
-from sbart_dist.cli.studies.run_options import add_running_options, carry_out
+from sbart_dist.cli.studies.run_options import add_running_options, run_or_preview
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,4 +17,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.study.planning.plan import make_plan
 
-    return carry_out(make_plan(args.overrides, args.config_dir, args.config_name), args)
+    return run_or_preview(make_plan(args.overrides, args.config_dir, args.config_name), args)

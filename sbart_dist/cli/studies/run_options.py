@@ -27,7 +27,7 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def carry_out(plan: "StudyPlan", args: argparse.Namespace, command_line: list[str] | None = None) -> int:
+def run_or_preview(plan: "StudyPlan", args: argparse.Namespace, command_line: list[str] | None = None) -> int:
     from sbart_dist.cli.studies import display
 
     command_line = command_line or getattr(args, "command_line", [])

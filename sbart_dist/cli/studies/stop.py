@@ -15,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from sbart_dist.clusters.queue_commands import QueueCommands, QueueError
     from sbart_dist.store.folder import open_folder
     from sbart_dist.store.lock import DETACHED, ask_to_stop, live_driver
     from sbart_dist.store.manifest import Manifest
-    from sbart_dist.study.clusters.queue_commands import QueueCommands, QueueError
     from sbart_dist.study.detached.record import Detached
 
     folder = open_folder(args.output)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from sbart_dist.errors import InputError
 from sbart_dist.report.fits import Fit
+from sbart_dist.report.labels import rejected_title
 from sbart_dist.report.plots.densities import plot_densities, plot_quantiles
 from sbart_dist.report.plots.diagnostics import plot_calibration, plot_importance
 from sbart_dist.report.plots.style import NothingToPlotError
@@ -84,7 +85,7 @@ def draw_fit(section: Section, fit: Fit, chains: Fit, chains_note: str = "") -> 
     section.draw(
         "Predictor importance: how far the density moves when one is shuffled.", lambda: plot_importance(fit)
     )
-    section.draw(f"Rejected points{chains_note}.", lambda: plot_rejected(chains))
+    section.draw(f"{rejected_title([chains.rejected_kind])}{chains_note}.", lambda: plot_rejected(chains))
     section.draw(
         f"Traces{chains_note}. These parameters may mix more slowly than the density, which is what counts.",
         lambda: plot_traces(chains),

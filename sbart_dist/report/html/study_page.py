@@ -10,11 +10,11 @@ from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.comparisons import paired_differences, plot_differences
 from sbart_dist.report.fits import ReplicationFit
 from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
-from sbart_dist.report.labels import MEASURES, METRICS, data_keys, main_metric, metric_named
+from sbart_dist.report.labels import MEASURES, METRICS, data_keys, kind_of, main_metric, metric_named
 from sbart_dist.report.plots.metrics import plot_metric, swept_numbers
 from sbart_dist.report.plots.zip_plot import plot_zip
-from sbart_dist.results.columns import AUTO_METRICS, own_metrics
-from sbart_dist.results.study import SettingResults, Study
+from sbart_dist.results.study import SettingResults, Study, own_metrics
+from sbart_dist.scoring.columns import AUTO_METRICS
 
 DETAILED = 6
 
@@ -90,9 +90,12 @@ def _settings(study: Study) -> Section:
     metrics = [metric for metric in _TABULATED if summary[metric].notna().any()]
     rows = []
     for setting, row in zip(study.settings[:_MOST_TABLE_ROWS], summary.to_dict("records"), strict=False):
-        cells = [with_error(row[name], row[f"{name}_se"] if name in _WITH_ERRORS else 0) for name in metrics]
+        cells = [
+            with_error(row[name], row[f"{name}_se"] if name in _WITH_ERRORS else 0) + kind_of(name, setting)
+            for name in metrics
+        ]
         rows.append([setting.label, f"{row['replications']} of {setting.replications}", *cells])
-    header = ["Setting", "Finished", *(METRICS[metric].title for metric in metrics)]
+    header = ["Setting", "Finished", *(metric_named(metric, study).title for metric in metrics)]
     notes = ["Means over replications, ± one Monte Carlo standard error."]
     if "tv" in metrics:
         notes[0] += " TV has no factor ½, so it runs from 0 to 2."

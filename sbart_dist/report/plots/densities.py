@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from sbart_dist.data.typical import typical_rows
 from sbart_dist.errors import InputError
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.fits import Fit, ReplicationFit, Subject, effects_of, fit_of
@@ -82,19 +83,6 @@ def plot_quantiles(subject: Subject, replication: int | None = None, against: st
     add_legend(figure, legend)
     axes.set(xlabel=plain(against), ylabel=plain(fit.outcome))
     return figure
-
-
-def typical_rows(X: pd.DataFrame, count: int) -> pd.DataFrame:
-    """Copies of a row that has each number at its median, and all else at its commonest value."""
-    columns = {}
-    for name, column in X.items():
-        known = column.dropna() if column.notna().any() else column
-        if column.dtype.kind in "iuf":
-            known = known.sort_values().iloc[[len(known) // 2]]
-        elif known.notna().any():
-            known = known[known == known.value_counts().index[0]]
-        columns[name] = known.iloc[[0] * count].reset_index(drop=True)
-    return pd.DataFrame(columns)
 
 
 def _at_rows(fit: Fit, X: pd.DataFrame) -> list[_Panel]:

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from sbart_dist.errors import InputError
-from sbart_dist.report.labels import data_keys, grouped, method_keys, metric_named, short_label
+from sbart_dist.report.labels import data_keys, grouped, kind_of, method_keys, metric_named, short_label
 from sbart_dist.report.plots.style import (
     COLOURS,
     DATA,
@@ -82,7 +82,7 @@ def _lines(
     if len(curves) <= len(COLOURS):
         for group, curve, colour in zip(groups, curves, COLOURS, strict=False):
             bars = axes.errorbar(*curve.T, color=colour, marker="o", markersize=4, capsize=3)
-            legend[short_label(group[0], others)] = bars.lines[0]
+            legend[short_label(group[0], others) + kind_of(metric, group[0])] = bars.lines[0]
     else:
         lines = LineCollection([curve[:, :2] for curve in curves], color=DATA, linewidth=0.6)
         points = np.vstack(curves)
@@ -120,7 +120,9 @@ def _rows(study: "Study", settings: list["SettingResults"], estimates: Estimates
             group = sorted(group, key=lambda one: sign * estimates[one.name][0])[:_MOST_ROWS]
         means, errors = np.transpose([estimates[one.name] for one in group])
         axes.errorbar(means, range(len(group)), xerr=errors, fmt="o", color=ESTIMATE, markersize=4, capsize=3)
-        label_rows(axes, [short_label(one, row_keys) or one.name for one in group], width=28)
+        label_rows(
+            axes, [(short_label(one, row_keys) or one.name) + kind_of(metric, one) for one in group], width=28
+        )
         axes.locator_params(axis="x", nbins=3 if len(shown) > 1 else 5)
         axes.set_title(plain(title, 30), fontsize=10)
     left_out = f" (the first {len(shown)} of {len(groups):,} data sets)" if len(groups) > len(shown) else ""

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.fits import Subject, fit_of
+from sbart_dist.report.labels import rejected_title
 from sbart_dist.report.plots.style import COLOURS, ESTIMATE, NothingToPlotError, panels, plain
 
 _MOST_TRACES, _MOST_POINTS = 6, 400
@@ -26,14 +27,13 @@ def plot_traces(subject: Subject, replication: int | None = None) -> Figure:
 
 
 def plot_rejected(subject: Subject, replication: int | None = None) -> Figure:
-    """The number of rejected points: its trace in each chain, and its posterior after warm-up."""
+    """The rejected points, or their expectation: the trace in each chain, and the posterior after warm-up."""
     fit = fit_of(subject, replication)
     if "rejected" not in fit.stats:
         raise NothingToPlotError("this sampler has no rejected points")
     rejected = fit.stats["rejected"].to_numpy()
-    rejected = rejected[
-        :, np.isfinite(rejected).any(axis=0)
-    ]  # under mcmc=auto, chains may end before the budget
+    rejected = rejected[:, np.isfinite(rejected).any(axis=0)]  # under mcmc=auto, chains may end early
+    title = rejected_title([fit.rejected_kind]).lower()
     kept = rejected[:, fit.warmup :]
     kept = kept[np.isfinite(kept)]
     if not kept.size:
@@ -41,11 +41,11 @@ def plot_rejected(subject: Subject, replication: int | None = None) -> Figure:
     figure, (trace, histogram) = panels(2, width=4.8, height=2.0)
     _draw_chains(trace, rejected)
     trace.axvspan(0, fit.warmup, color="#eeeeee", zorder=0)
-    trace.set(xlabel="iteration (warm-up shaded)", ylabel="rejected points", ylim=(0, None))
+    trace.set(xlabel="iteration (warm-up shaded)", ylabel=title, ylim=(0, None))
     step = np.ceil((np.ptp(kept) + 1) / 40)  # whole, or some bins would hold more values than others
     counts, edges = np.histogram(kept, np.arange(kept.min(), kept.max() + step + 1, step) - 0.5, density=True)
     histogram.stairs(counts, edges, fill=True, color=ESTIMATE, alpha=0.7)
-    histogram.set(xlabel=f"rejected points (mean {kept.mean():,.0f})", ylabel="posterior", yticks=[])
+    histogram.set(xlabel=f"{title} (mean {kept.mean():,.0f})", ylabel="posterior", yticks=[])
     return figure
 
 

@@ -1,7 +1,6 @@
 """Where compiled kernels are kept, so that they never go stale and never stop a fit."""
 
 import ast
-import hashlib
 import os
 import tempfile
 import warnings
@@ -15,7 +14,7 @@ import numba
 import numpy as np
 from numba.core.codegen import get_host_cpu_features
 
-_PACKAGE = Path(__file__).parents[2]
+from sbart_dist.source_digest import PACKAGE, digest_of
 
 
 @cache
@@ -25,11 +24,11 @@ def cache_folder(sources: Path) -> Path:
     numba alone misses edits to a callee in another file. It does tell CPUs apart, but two types that compile
     into one folder at once can leave one's index pointing at the other's code.
     """
-    digest = hashlib.sha256(f"{numba.__version__} {np.__version__} {_cpu()}".encode())
-    for path in sorted(reachable_sources(sources.glob("*.py"))):
-        digest.update(path.read_bytes())
+    digest = digest_of(
+        reachable_sources(sources.rglob("*.py")), f"{numba.__version__} {np.__version__} {_cpu()}"
+    )
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "sbart-dist", digest.hexdigest()[:16])
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "sbart-dist", digest)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -70,7 +69,7 @@ def _imported_files(path: Path) -> Iterator[Path]:
         else:
             modules = [a.name for a in statement.names] if isinstance(statement, ast.Import) else []
         for package, *parts in (module.split(".") for module in modules):
-            if package == _PACKAGE.name and (file := _PACKAGE.joinpath(*parts).with_suffix(".py")).is_file():
+            if package == PACKAGE.name and (file := PACKAGE.joinpath(*parts).with_suffix(".py")).is_file():
                 yield file
 
 

@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sbart_dist.clusters.clients import check_cluster
+from sbart_dist.clusters.job_queues import JobQueue, create_private, new_run_folder
+from sbart_dist.clusters.job_scripts import driver_script
+from sbart_dist.clusters.queue_commands import QueueCommands, QueueError
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.lock import DETACHED, DriverLock, describe_process
-from sbart_dist.study.clusters.clients import check_cluster
-from sbart_dist.study.clusters.job_queues import JobQueue, create_private, new_run_folder
-from sbart_dist.study.clusters.job_scripts import driver_script
-from sbart_dist.study.clusters.queue_commands import QueueCommands, QueueError
 from sbart_dist.study.detached.record import Detached
 
 ORDERS = "orders.json"

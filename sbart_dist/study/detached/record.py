@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
+from sbart_dist.clusters.queue_commands import QueueCommands, QueueError
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.lock import DETACHED, is_running_here
-from sbart_dist.study.clusters.queue_commands import QueueCommands, QueueError
 
 
 @dataclass

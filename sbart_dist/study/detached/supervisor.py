@@ -17,15 +17,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from sbart_dist.clusters.clients import check_cluster
+from sbart_dist.clusters.job_queues import JobQueue
+from sbart_dist.clusters.job_scripts import margin_seconds
+from sbart_dist.clusters.queue_commands import QueueCommands, QueueError
 from sbart_dist.errors import InputError
 from sbart_dist.results.status import read_status
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.lock import live_driver
-from sbart_dist.study.clusters.clients import check_cluster
-from sbart_dist.study.clusters.job_queues import JobQueue
-from sbart_dist.study.clusters.job_scripts import margin_seconds
-from sbart_dist.study.clusters.queue_commands import QueueCommands, QueueError
 from sbart_dist.study.detached.launch import ORDERS, submit_driver
 from sbart_dist.study.detached.record import Detached
 

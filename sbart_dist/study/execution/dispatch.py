@@ -10,6 +10,7 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
+from sbart_dist.clusters.job_pool import pool_of
 from sbart_dist.errors import InputError
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.folder import Folder
@@ -17,15 +18,14 @@ from sbart_dist.store.manifest import Manifest, Setting, Unit
 from sbart_dist.store.records import FAILURES, record_name
 from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
 from sbart_dist.store.zarr_arrays.layout import Layout
-from sbart_dist.study.clusters.job_pool import pool_of
 from sbart_dist.study.execution import tasks
 from sbart_dist.study.execution.attempts import Failure, Interrupted, Outcome, Task
-from sbart_dist.study.execution.pending_tasks import Flights, Landing, Step
+from sbart_dist.study.execution.pending_tasks import PendingTasks, Step, TaskResult
 from sbart_dist.study.execution.triage import Triage
 from sbart_dist.study.execution.workers import Job
 
-_LEAST_IN_FLIGHT = 16  # the scheduler holds a window of the study, so its memory does not grow with it
-_IN_FLIGHT_PER_WORKER = 4
+_LEAST_PENDING = 16  # the scheduler holds a window of the study, so its memory does not grow with it
+_PENDING_PER_WORKER = 4
 _BUNDLE_SECONDS = 1.0
 _MOST_STALLED_ROUNDS = 2  # of Dask giving up on a task whose workers die, with no checkpoint in between
 
@@ -40,17 +40,19 @@ class Dispatcher:
         self._client, self._job, self._folder, self._manifest = client, job, folder, manifest
         self._settings = {setting.name: setting for setting in manifest.settings}
         # Unlike the manifest's, these configs keep their credentials.
-        self._flights = Flights(client, job, lambda name: replace(self._settings[name], config=configs[name]))
-        self.running = self._flights.running  # the share of each that is done
+        self._pending = PendingTasks(
+            client, job, lambda name: replace(self._settings[name], config=configs[name])
+        )
+        self.running = self._pending.running  # the share of each that is done
         self._pool = pool_of(client)
         self._triage = Triage(self._pool)
         self._waiting: deque[Step] = deque()
         self._urgent: deque[Step] = deque()
         self._chains_left: Counter[Unit] = Counter()
-        self._riders: set[Step] = set()  # scorings that went out with their chains
+        self._bundled_scorings: set[Step] = set()  # scorings that went out with their chains
         self._listeners: dict[Step, Callable[[Outcome], None]] = {}
         self._seconds: dict[tuple[Task, str], float] = {}  # that a step of a setting has lately taken
-        self._lone: set[Step] = set()  # those of a bundle whose workers died
+        self._to_run_alone: set[Step] = set()  # those of a bundle whose workers died
         self._stalls: Counter[tuple[Step, int]] = Counter()
         self._counted = 0.0
 
@@ -79,30 +81,30 @@ class Dispatcher:
         units = list(units)
         self._chains_left = Counter(unit._replace(chain=None) for unit in units if unit.chain is not None)
         self._waiting = deque(self._step(unit) for unit in units if unit not in self._chains_left)
-        while self._waiting or self._urgent or self._flights:
-            for landing in self._count_workers():
-                self._settle(landing, on_done)
-            self._top_up()
-            for landing in self._flights.collect():
-                self._settle(landing, on_done)
+        while self._waiting or self._urgent or self._pending:
+            for result in self._count_workers():
+                self._handle(result, on_done)
+            self._submit_more()
+            for result in self._pending.collect():
+                self._handle(result, on_done)
             on_tick()
 
-    def _count_workers(self) -> list[Landing]:
+    def _count_workers(self) -> list[TaskResult]:
         if time.monotonic() - self._counted < 2:
             return []
         live = set(self._client.nthreads())
         self.workers, self._counted = len(live), time.monotonic()
         self._triage.count(live)
-        return self._flights.recall_misplaced(self._triage.place, live)
+        return self._pending.withdraw_misplaced(self._triage.place, live)
 
-    def _top_up(self) -> None:
+    def _submit_more(self) -> None:
         expected = max(self.workers, self._pool.most_workers if self._pool else 1)
         pace = min(max(2, expected), 60)  # about one report a second, from all workers together
         for step in [step for step in self._urgent if self._triage.is_retry(step)]:
             self._urgent.remove(step)
-            self._flights.launch([[step]], self._triage.place(step), 2, pace)
-        window = max(_LEAST_IN_FLIGHT, _IN_FLIGHT_PER_WORKER * self.workers, 2 * expected)
-        room = window - len(self._flights)
+            self._pending.submit([[step]], self._triage.place(step), 2, pace)
+        window = max(_LEAST_PENDING, _PENDING_PER_WORKER * self.workers, 2 * expected)
+        room = window - len(self._pending)
         # Tasks are cheaper to submit in batches.
         for steps, most, priority in (
             (self._urgent, math.inf, 1),
@@ -112,7 +114,7 @@ class Dispatcher:
             while steps and len(bundles) < most:
                 bundles.append(self._next_bundle(steps, len(steps) // (2 * expected)))
             if bundles:
-                self._flights.launch(bundles, self._triage.place(), priority, pace)
+                self._pending.submit(bundles, self._triage.place(), priority, pace)
 
     def _next_bundle(self, steps: deque[Step], most: int) -> list[Step]:
         """A second's worth of steps, or one. A replication whose chains are all in it is scored there too."""
@@ -125,16 +127,20 @@ class Dispatcher:
             if bundle and (seconds > _BUNDLE_SECONDS * (1 + is_amid_replication) or len(bundle) >= most):
                 break
             bundle.append(step := steps.popleft())
-            if step.unit.chain is not None and step not in self._listeners and step not in self._lone:
+            if step.unit.chain is not None and step not in self._listeners and step not in self._to_run_alone:
                 chains[replication := step.unit._replace(chain=None)] += 1
                 if chains[replication] == self._chains_left.get(replication):
-                    bundle.append(rider := self._step(replication))
-                    self._riders.add(rider)
-                    seconds += self._cost(rider)
+                    bundle.append(scoring := self._step(replication))
+                    self._bundled_scorings.add(scoring)
+                    seconds += self._cost(scoring)
         return bundle
 
     def _cost(self, step: Step) -> float:
-        return math.inf if step in self._lone else self._seconds.get((step.task, step.unit.setting), math.inf)
+        return (
+            math.inf
+            if step in self._to_run_alone
+            else self._seconds.get((step.task, step.unit.setting), math.inf)
+        )
 
     def _step(self, unit: Unit) -> Step:
         return Step(self._task_of(unit), unit)
@@ -144,17 +150,17 @@ class Dispatcher:
             return tasks.run_chain
         return tasks.score_replication if self._settings[unit.setting].chains else tasks.run_estimator
 
-    def _settle(self, landing: Landing, on_done: Callable[[Unit, bool], None]) -> None:
-        steps, outcomes, worker = landing
+    def _handle(self, result: TaskResult, on_done: Callable[[Unit, bool], None]) -> None:
+        steps, outcomes, worker = result
         if len(steps) > 1 and outcomes and isinstance(outcomes[0][0], KilledWorker):
-            self._lone.update(steps)  # any of them may be to blame
+            self._to_run_alone.update(steps)  # any of them may be to blame
             outcomes = []
         begun, others = steps[: len(outcomes)], steps[len(outcomes) :]
         for step in reversed(others):
-            if step not in self._riders:
+            if step not in self._bundled_scorings:
                 is_urgent = step.unit.chain is None or step in self._listeners or self._triage.is_retry(step)
                 (self._urgent if is_urgent else self._waiting).appendleft(step)
-        self._riders.difference_update(steps)
+        self._bundled_scorings.difference_update(steps)
         units = {step.unit for step in begun}
         for step, (outcome, seconds) in zip(begun, outcomes, strict=True):
             if outcome is None:
@@ -182,7 +188,7 @@ class Dispatcher:
         return outcome
 
     def _conclude(
-        self, unit: Unit, outcome: Outcome, landed: set[Unit], on_done: Callable[[Unit, bool], None]
+        self, unit: Unit, outcome: Outcome, returned: set[Unit], on_done: Callable[[Unit, bool], None]
     ) -> None:
         replication = unit._replace(chain=None)
         if isinstance(outcome, Failure):
@@ -194,13 +200,13 @@ class Dispatcher:
             self._chains_left[replication] -= 1
             if not self._chains_left[replication]:
                 del self._chains_left[replication]
-                if replication not in landed:
+                if replication not in returned:
                     self._urgent.append(self._step(replication))
         on_done(unit, outcome is None)
 
     def _after_deaths(self, step: Step) -> Failure | Interrupted:
         """A chain may outlive any number of workers, as long as its checkpoints move on."""
-        self._lone.add(step)
+        self._to_run_alone.add(step)
         stage = (step, len(self._folder.names(f"{CHECKPOINTS}/{step.unit.place}")))
         self._stalls[stage] += 1
         if self._stalls[stage] < _MOST_STALLED_ROUNDS:

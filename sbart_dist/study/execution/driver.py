@@ -10,6 +10,7 @@ from distributed.client import ClosedClientError
 from rich.console import Console
 
 from sbart_dist._version import __version__
+from sbart_dist.clusters.clients import open_client
 from sbart_dist.errors import InputError
 from sbart_dist.results.remaining import remaining
 from sbart_dist.store.checkpoint import CHECKPOINTS
@@ -19,7 +20,6 @@ from sbart_dist.store.lock import DriverLock
 from sbart_dist.store.manifest import MANIFEST, Setting, Unit
 from sbart_dist.store.records import FAILURES, record_name, recorded
 from sbart_dist.store.report_page import remove_stale_report
-from sbart_dist.study.clusters.clients import open_client
 from sbart_dist.study.execution.dispatch import Dispatcher, StudyStoppedError
 from sbart_dist.study.execution.progress import ProgressDisplay
 from sbart_dist.study.execution.rounds import Round

@@ -1,4 +1,4 @@
-"""The Dask tasks that are out. Each is a bundle of steps: Dask's cost is for a task, however short."""
+"""The Dask tasks that have been submitted. Each is a bundle of steps: Dask's cost is for a task, however short."""
 
 import queue
 import time
@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
+from sbart_dist.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.manifest import Setting, Unit
-from sbart_dist.study.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.study.execution.attempts import Failure, Outcome, Task, attempt
 from sbart_dist.study.execution.workers import Job, is_abandoned, pace_reports
 
@@ -25,7 +25,7 @@ class Step(NamedTuple):
     unit: Unit
 
 
-class Landing(NamedTuple):
+class TaskResult(NamedTuple):
     """The outcomes are those of the first steps. The others were not begun."""
 
     steps: Sequence[Step]
@@ -34,20 +34,20 @@ class Landing(NamedTuple):
 
 
 @dataclass
-class _Flight:
+class _Submitted:
     steps: Sequence[Step]
     workers: Workers
     future: Future
     is_overdue: bool = False
 
 
-class Flights:
+class PendingTasks:
     def __init__(self, client: Client, job: Job, setting_named: Callable[[str], Setting]) -> None:
         self.running: dict[Unit, float] = {}  # the share of each that is done
         self._client, self._job, self._setting_named = client, job, setting_named
-        self._out: dict[str, _Flight] = {}
+        self._tasks: dict[str, _Submitted] = {}
         self._units: set[Unit] = set()
-        self._launched = 0
+        self._submitted = 0
         self._checked = time.monotonic()
         self._replies: queue.SimpleQueue[list] = queue.SimpleQueue()
         self._progress: queue.SimpleQueue[list] = queue.SimpleQueue()
@@ -56,9 +56,9 @@ class Flights:
         client.subscribe_topic(job.token, lambda event: self._progress.put(event[1]))
 
     def __len__(self) -> int:
-        return len(self._out)
+        return len(self._tasks)
 
-    def launch(self, bundles: Sequence[Sequence[Step]], workers: Workers, priority: int, pace: float) -> None:
+    def submit(self, bundles: Sequence[Sequence[Step]], workers: Workers, priority: int, pace: float) -> None:
         """`pace` is the seconds between a task's reports of progress."""
         names = {step.unit.setting for steps in bundles for step in steps}
         settings = {name: self._setting_named(name) for name in names}
@@ -69,70 +69,70 @@ class Flights:
             for steps in bundles
         ]
         # A key is never used twice, so Dask cannot answer a retry from memory.
-        keys = [f"study-{self._job.token}-{self._launched + at}" for at in range(len(bundles))]
-        self._launched += len(bundles)
+        keys = [f"study-{self._job.token}-{self._submitted + at}" for at in range(len(bundles))]
+        self._submitted += len(bundles)
         where = None if workers is None else sorted(workers) or [_NOWHERE]
         futures = self._client.map(self._run, calls, key=keys, workers=where, priority=priority)
         for key, steps, future in zip(keys, bundles, futures, strict=True):
-            self._out[key] = _Flight(steps, workers, future)
+            self._tasks[key] = _Submitted(steps, workers, future)
             self._units.update(step.unit for step in steps)
 
-    def collect(self) -> list[Landing]:
+    def collect(self) -> list[TaskResult]:
         """Those that have ended. Waits up to a second for one."""
         try:
             replies = [self._replies.get(timeout=1)]
-            time.sleep(0.1 if len(self._out) > 4 else 0)  # lets more gather: they are cheaper in batches
+            time.sleep(0.1 if len(self._tasks) > 4 else 0)  # lets more gather: they are cheaper in batches
         except queue.Empty:
             replies = []
         replies += _drain(self._replies)
         for *place, fraction in _drain(self._progress):
             if (unit := Unit(*place)) in self._units:
                 self.running[unit] = fraction
-        landings = [self._land(key, Reply.of(reply)) for key, *reply in replies if key in self._out]
+        results = [self._finish(key, Reply.of(reply)) for key, *reply in replies if key in self._tasks]
         if time.monotonic() - self._checked >= 1:
             self._checked = time.monotonic()
-            landings += self._collect_silent()
-        return landings
+            results += self._collect_silent()
+        return results
 
-    def recall_misplaced(self, place: Callable[[Step], Workers], live: set[str]) -> list[Landing]:
+    def withdraw_misplaced(self, place: Callable[[Step], Workers], live: set[str]) -> list[TaskResult]:
         """Take back the tasks that wait for certain workers, if others have become right for them."""
-        landings = []
-        for key, flight in list(self._out.items()):
-            if flight.workers is not None and flight.workers != place(flight.steps[0]):
-                has_begun = any(step.unit in self.running for step in flight.steps)
-                if not has_begun or flight.workers.isdisjoint(live):
-                    landings.append(Landing(self._take(key).steps))
-        return landings
+        results = []
+        for key, task in list(self._tasks.items()):
+            if task.workers is not None and task.workers != place(task.steps[0]):
+                has_begun = any(step.unit in self.running for step in task.steps)
+                if not has_begun or task.workers.isdisjoint(live):
+                    results.append(TaskResult(self._take(key).steps))
+        return results
 
-    def _collect_silent(self) -> list[Landing]:
+    def _collect_silent(self) -> list[TaskResult]:
         """Tasks that ended without a reply."""
-        landings = []
-        for key, flight in list(self._out.items()):
-            status = flight.future.status
-            if status in ("error", "cancelled") or (status == "finished" and flight.is_overdue):
+        results = []
+        for key, task in list(self._tasks.items()):
+            status = task.future.status
+            if status in ("error", "cancelled") or (status == "finished" and task.is_overdue):
                 try:
-                    landings.append(self._land(key, Reply.of(flight.future.result(timeout=10))))
+                    results.append(self._finish(key, Reply.of(task.future.result(timeout=10))))
                 except TimeoutError:  # its result went down with a worker, and Dask is running it again
                     pass
                 except KilledWorker as error:
-                    landings.append(Landing(self._take(key).steps, [(error, 0)]))
+                    results.append(TaskResult(self._take(key).steps, [(error, 0)]))
                 except Exception as error:  # tasks catch their own errors, so this one is the cluster's
                     message = redact(f"the cluster failed: {type(error).__name__}: {error}")
-                    landings.append(Landing(self._take(key).steps, [(Failure(message, is_fatal=True), 0)]))
-            flight.is_overdue = status == "finished"
-        return landings
+                    results.append(TaskResult(self._take(key).steps, [(Failure(message, is_fatal=True), 0)]))
+            task.is_overdue = status == "finished"
+        return results
 
-    def _land(self, key: str, reply: Reply) -> Landing:
+    def _finish(self, key: str, reply: Reply) -> TaskResult:
         refusal = [(Failure(str(reply.other_code), is_fatal=True, is_unfit=True), 0.0)]
-        return Landing(self._take(key).steps, refusal if reply.other_code else reply.value, reply.worker)
+        return TaskResult(self._take(key).steps, refusal if reply.other_code else reply.value, reply.worker)
 
-    def _take(self, key: str) -> _Flight:
-        flight = self._out.pop(key)
-        flight.future.release()
-        for _, unit in flight.steps:
+    def _take(self, key: str) -> _Submitted:
+        task = self._tasks.pop(key)
+        task.future.release()
+        for _, unit in task.steps:
             self._units.discard(unit)
             self.running.pop(unit, None)
-        return flight
+        return task
 
 
 def _run_bundle(

@@ -1,64 +1,56 @@
-"""Takes one chain to the length that its replication needs, from a stored end or a checkpoint where it can."""
+"""The runner's adapter for Dask: a task takes one chain to its length, and keeps its draws in the study's folder."""
 
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from sbart_dist.model.interface import Block, Chain, Schedule
-from sbart_dist.model.lengths import Lengths, Rung
-from sbart_dist.results.remaining import Climb
+from sbart_dist.model.lengths import ChainLength, Lengths
+from sbart_dist.model.runner import BLOCK_SECONDS, Runner, reusable_draws, run_blocks
+from sbart_dist.results.remaining import AutoLength
+from sbart_dist.scoring.replication import censoring
+from sbart_dist.scoring.task_metadata import counting_warnings, this_machine
 from sbart_dist.store import schema
 from sbart_dist.store.checkpoint import Checkpoint, encode_state
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
-from sbart_dist.store.records import CHAINS, DamagedChainError, StoredChain, publish, record_name
+from sbart_dist.store.records import CHAINS, PRESET, DamagedChainError, StoredChain, publish, record_name
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Interrupted, Outcome
 from sbart_dist.study.execution.workers import Job, compile_once, is_abandoned, report_progress
-from sbart_dist.study.scoring.replication import censoring
-from sbart_dist.study.scoring.task_metadata import counting_warnings, this_machine
 from sbart_dist.targets.datasets import dataset_of
 from sbart_dist.targets.digests import seed_of
 from sbart_dist.targets.fingerprints import samplers_fingerprint
 from sbart_dist.targets.methods import sampler_of
 
 _FIRST_BLOCK = 64
-_LONGEST_BLOCK = 256
-_BLOCK_SECONDS = 0.25
 _MOST_HELD_BYTES = 32 * 2**20
 _WORTH_A_SYNC_SECONDS = 10.0  # a shorter chain is cheaper to run again after a power cut
 
 
 def sample_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
-    climb, stored = Climb.of(folder, setting, unit.replication), _stored(folder, setting, unit)
-    if stored is not None and climb.is_reached_by(stored):
+    wanted, stored = AutoLength.of(folder, setting, unit.replication), _stored(folder, setting, unit)
+    if stored is not None and wanted.is_reached_by(stored):
         return None
     report_progress(job, unit, 0.0)
     compile_once(sampler_of(setting))
-    rungs = ladder_of(job, setting, unit)[: climb.rung + 1]
-    rungs[-1] = rungs[-1].with_draws(min(rungs[-1].schedule.draws, climb.draws))
-    if climb.draws > rungs[-1].schedule.draws:
-        rungs.append(rungs[-1].with_draws(climb.draws))
-    below, first = _foothold(stored, rungs)
-    for number in range(first, len(rungs)):
-        step = _Step(job, folder, setting, unit, rungs[number], min(number, climb.rung))
-        try:
-            outcome = step.run(below)
-        except DamagedChainError:
-            folder.remove(record_name(CHAINS, unit))
-            return Interrupted()  # to run again, from the start
-        if outcome is not None:
-            return outcome
-        below = rungs[number]
-    return None
+    runner = runner_of(job, setting, unit)
+    length = runner.length(wanted.goal)
+    reused = _reusable(stored, runner, length)
+    try:
+        task = _ChainTask(job, folder, setting, unit, length, None if reused is None else stored)
+        return task.run(wanted.goal.preset, reused)
+    except DamagedChainError:
+        folder.remove(record_name(CHAINS, unit))
+        return Interrupted()  # to run again, from the start
 
 
-def ladder_of(job: Job, setting: Setting, unit: Unit) -> list[Rung]:
+def runner_of(job: Job, setting: Setting, unit: Unit) -> Runner:
     rows = len(dataset_of(setting, unit.replication, job.working_folder).y)
-    return Lengths.of(setting.config["mcmc"]).ladder(rows)
+    return Runner(Lengths.of(setting.config["mcmc"]), rows)
 
 
 def start_chain(job: Job, setting: Setting, unit: Unit, schedule: Schedule) -> Chain:
@@ -82,107 +74,111 @@ def _stored(folder: Folder, setting: Setting, unit: Unit) -> StoredChain | None:
     return None
 
 
-def _foothold(stored: StoredChain | None, rungs: list[Rung]) -> tuple[Rung | None, int]:
-    """The rung at which the stored chain ends, if it can go on from there, and the number of the next."""
-    if stored is not None and can_go_on(stored):
-        ended = Schedule(**stored.schedule)
-        for number, rung in reversed(list(enumerate(rungs))):
-            if rung.with_draws(ended.draws).schedule == ended and ended.draws <= rung.schedule.draws:
-                return rung.with_draws(ended.draws), number + (ended == rung.schedule)
-    return None, 0
+def _reusable(stored: StoredChain | None, runner: Runner, length: ChainLength) -> np.ndarray | None:
+    if (
+        stored is None
+        or not can_go_on(stored)
+        or (preset := stored.record.get(PRESET, 0)) >= len(runner.presets)
+    ):
+        return None
+    ended = runner.presets[preset].with_draws(stored.schedule["draws"])
+    is_known = ended.schedule == Schedule(**stored.schedule)
+    return reusable_draws(stored.iterations, ended.kept, length) if is_known else None
 
 
-class _Step:
-    """From the start, or from the end of the stored chain, to the end of one rung."""
+@dataclass
+class _ChainTask:
+    job: Job
+    folder: Folder
+    setting: Setting
+    unit: Unit
+    length: ChainLength
+    earlier: StoredChain | None  # the shorter chain that this one goes on from
 
-    def __init__(
-        self, job: Job, folder: Folder, setting: Setting, unit: Unit, rung: Rung, number: int
-    ) -> None:
-        self._job, self._folder, self._setting, self._unit = job, folder, setting, unit
-        self._rung, self._number = rung, number
-
-    def run(self, below: Rung | None) -> Outcome:
-        folder, setting, unit, rung = self._folder, self._setting, self._unit, self._rung
-        earlier = None if below is None else StoredChain(folder, setting, unit)
+    def run(self, preset: int, reused: np.ndarray | None) -> Outcome:
+        folder, setting, unit, earlier = self.folder, self.setting, self.unit, self.earlier
         with counting_warnings() as warnings:
             started = _clocks()
-            chain = start_chain(self._job, setting, unit, rung.to_run)
+            chain = start_chain(self.job, setting, unit, self.length.to_run)
             if not setting.layout.covers(layout := layout_of(chain)):
                 return layout
-            checkpoint = self._restore(chain, earlier, _clocks() - started)
+            checkpoint = self._restore(chain, _clocks() - started)
             if not self._sample(chain, checkpoint):
                 return Interrupted()
 
         def blocks(name: str) -> Iterator[np.ndarray]:
-            if earlier is not None and below is not None:
-                yield from earlier.blocks(name, rung.reused(below))
+            if earlier is not None and reused is not None:
+                yield from earlier.blocks(name, reused)
             yield from checkpoint.blocks(name)
 
         warnings.update(earlier.record["warnings"] if earlier else {})
-        record = {"seed": seed_of(setting, unit), "seconds": checkpoint.seconds, "context": chain.context}
-        record |= {
+        record = {
+            "seed": seed_of(setting, unit),
+            "seconds": checkpoint.seconds,
+            "context": chain.context,
             "layout": layout.to_json(),
-            "schedule": asdict(rung.schedule),
-            "draws": rung.schedule.draws,
+            "schedule": asdict(self.length.schedule),
+            "draws": self.length.schedule.draws,
+            PRESET: preset,
+            "sampler": samplers_fingerprint(),
+            "warnings": warnings,
+            "machine": this_machine(),
+            "cpu_seconds": checkpoint.cpu_seconds,
         }
-        record |= {"rung": self._number, "sampler": samplers_fingerprint()}
-        record |= {"warnings": warnings, "machine": this_machine(), "cpu_seconds": checkpoint.cpu_seconds}
-        is_dear = checkpoint.seconds > _WORTH_A_SYNC_SECONDS
+        durable = checkpoint.seconds > _WORTH_A_SYNC_SECONDS
         try:
-            publish(folder, setting, unit, layout, blocks, record, is_dear, encode_state(chain.snapshot()))
-        except (
-            FileNotFoundError
-        ):  # a worker that was given up for dead may have finished first, and tidied up
+            publish(folder, setting, unit, layout, blocks, record, durable, encode_state(chain.snapshot()))
+        except FileNotFoundError:
+            # A worker that was given up for dead may have finished first, and tidied up.
             if (stored := _stored(folder, setting, unit)) is None or stored.schedule != record["schedule"]:
                 raise
         checkpoint.discard()
         return None
 
-    def _restore(self, chain: Chain, earlier: StoredChain | None, spent: np.ndarray) -> Checkpoint:
-        start, schedule = earlier.iterations if earlier else 0, self._rung.to_run
-        checkpoint = Checkpoint(self._folder, self._unit, start, f"{samplers_fingerprint()} {schedule.thin}")
-        _charge(checkpoint, spent)
+    def _restore(self, chain: Chain, spent: np.ndarray) -> Checkpoint:
+        earlier, schedule = self.earlier, self.length.schedule
+        start = earlier.iterations if earlier else 0
+        checkpoint = Checkpoint(self.folder, self.unit, start, f"{samplers_fingerprint()} {schedule.thin}")
+        _add_time(checkpoint, spent)
         if earlier is not None:
-            _charge(checkpoint, np.array([earlier.seconds, earlier.record["cpu_seconds"]]))
+            _add_time(checkpoint, np.array([earlier.seconds, earlier.record["cpu_seconds"]]))
         if (state := checkpoint.load(schedule.iterations)) is not None:
             chain.restore(state)
         elif earlier is not None:
             if (final := earlier.state()) is not None:
                 chain.restore(final)
             if chain.iteration != start:
-                raise DamagedChainError(self._unit)
+                raise DamagedChainError(self.unit)
         return checkpoint
 
     def _sample(self, chain: Chain, checkpoint: Checkpoint) -> bool:
         """Run to the end, in blocks short enough to answer Dask in between. False if it was abandoned."""
-        job, iterations = self._job, self._rung.schedule.iterations
-        size, aim = _FIRST_BLOCK, min(_BLOCK_SECONDS, job.checkpoint_seconds)
-        saved = reported = time.perf_counter()
-        while True:
-            started = _clocks()
-            checkpoint.hold(_named(chain.advance(size)))
-            _charge(checkpoint, _clocks() - started)
-            now = time.perf_counter()
-            if chain.iteration >= iterations:
-                return True
-            size = int(np.clip(size * aim / max(now - started[0], 1e-6), 1, min(2 * size, _LONGEST_BLOCK)))
-
+        job, end = self.job, self.length.schedule.iterations
+        saved = reported = (started := _clocks())[0]
+        for block in run_blocks(chain, self.length, _FIRST_BLOCK, min(BLOCK_SECONDS, job.checkpoint_seconds)):
+            checkpoint.hold(_named(block))
+            _add_time(checkpoint, _clocks() - started)
+            if chain.iteration >= end:
+                break
             if is_abandoned():
                 checkpoint.save(chain.iteration, chain.snapshot())
                 return False
+            now = time.perf_counter()
             if now - saved >= job.checkpoint_seconds or checkpoint.held_bytes >= _MOST_HELD_BYTES:
                 checkpoint.save(chain.iteration, chain.snapshot())
                 saved = time.perf_counter()
             if now - reported >= 2:
-                report_progress(job, self._unit, chain.iteration / iterations)
+                report_progress(job, self.unit, chain.iteration / end)
                 reported = now
+            started = _clocks()
+        return True
 
 
 def _clocks() -> np.ndarray:
     return np.array([time.perf_counter(), time.process_time()])
 
 
-def _charge(checkpoint: Checkpoint, spent: np.ndarray) -> None:
+def _add_time(checkpoint: Checkpoint, spent: np.ndarray) -> None:
     checkpoint.seconds += float(spent[0])
     checkpoint.cpu_seconds += float(spent[1])
 

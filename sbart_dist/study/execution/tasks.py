@@ -5,16 +5,17 @@ from collections import Counter
 import numpy as np
 
 from sbart_dist.data.sources import Dataset
-from sbart_dist.model.interface import Schedule
-from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.summaries import density_diagnostics
-from sbart_dist.results.remaining import Climb
+from sbart_dist.results.remaining import AutoLength
+from sbart_dist.scoring import replication as scoring
+from sbart_dist.scoring import stored
+from sbart_dist.scoring.fits import Fit, SampledFit
+from sbart_dist.scoring.task_metadata import counting_warnings, this_machine
 from sbart_dist.store import schema
 from sbart_dist.store.chains.gathering import forget_damaged, gather, thin
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import (
-    CLIMBS,
     SCORES,
     DamagedChainError,
     Record,
@@ -25,12 +26,8 @@ from sbart_dist.store.records import (
 )
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Outcome
-from sbart_dist.study.execution.sampling import ladder_of, layout_of, sample_chain, start_chain
+from sbart_dist.study.execution.sampling import layout_of, runner_of, sample_chain, start_chain
 from sbart_dist.study.execution.workers import Job, compile_once, report_progress
-from sbart_dist.study.scoring import replication as scoring
-from sbart_dist.study.scoring import stored
-from sbart_dist.study.scoring.fits import Fit, SampledFit
-from sbart_dist.study.scoring.task_metadata import counting_warnings, this_machine
 from sbart_dist.targets.datasets import dataset_of, source_of
 from sbart_dist.targets.methods import estimator_of, sampler_of
 from sbart_dist.targets.reloading import use_code
@@ -41,7 +38,7 @@ def find_layout(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layou
     if not setting.chains:
         return _prediction_layout(dataset_of(setting, unit.replication, job.working_folder))
     compile_once(sampler_of(setting))
-    return layout_of(start_chain(job, setting, unit, ladder_of(job, setting, unit)[0].to_run))
+    return layout_of(start_chain(job, setting, unit, runner_of(job, setting, unit).presets[0].to_run))
 
 
 def run_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
@@ -105,15 +102,13 @@ def gather_block(job: Job, folder: Folder, setting: Setting, unit: Unit) -> None
 def _score(
     job: Job, folder: Folder, setting: Setting, unit: Unit, fit: SampledFit, data: Dataset
 ) -> Record | None:
-    climb, lengths = Climb.of(folder, setting, unit.replication), Lengths.of(setting.config["mcmc"])
-    if not all(map(climb.is_reached_by, fit.chains)):
+    wanted, runner = AutoLength.of(folder, setting, unit.replication), runner_of(job, setting, unit)
+    if not all(map(wanted.is_reached_by, fit.chains)):
         return None  # this task ran before, and asked for longer chains
-    if climb.verdict is None:
-        is_last = climb.rung == len(ladder_of(job, setting, unit)) - 1
-        verdict = lengths.verdict(density_diagnostics(fit.thinned_to(None), data.X, setting.chains), is_last)
-        climb = climb._replace(verdict=verdict) if verdict else climb._replace(rung=climb.rung + 1)
-        folder.write_json(record_name(CLIMBS, unit), climb._asdict(), durable=True)
-        if verdict is None or climb.draws < setting.draws:
+    if (goal := wanted.goal).verdict is None:
+        goal = runner.after(goal, density_diagnostics(fit.thinned_to(None), data.X, setting.chains))
+        wanted._replace(goal=goal).write(folder, setting, unit)
+        if goal.verdict is None or wanted.draws < setting.draws:
             return None
 
     fit.edition = setting.edition
@@ -125,13 +120,12 @@ def _score(
         *(chain.record["machine"] for chain in fit.chains if "machine" in chain.record),
     }
     record |= {"warnings": warnings, "machines": sorted(machines), "schedule": fit.chains[0].schedule}
-    if climb.verdict in ("converged", "budget"):
-        schedule = Schedule(**record["schedule"])
+    if notes := runner.notes(goal):
         record["metrics"] |= {
-            "iterations": schedule.iterations,
-            "converged": int(climb.verdict == "converged"),
+            "iterations": fit.chains[0].iterations,
+            "converged": int(goal.verdict == "converged"),
         }
-        record["notes"] = [*record["notes"], lengths.describe(climb.verdict, schedule)]  # type: ignore[arg-type]
+        record["notes"] = [*record["notes"], *notes]
     return record
 
 

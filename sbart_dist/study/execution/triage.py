@@ -5,7 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from sbart_dist.study.clusters.job_pool import JobPool
+from sbart_dist.clusters.job_pool import JobPool
 from sbart_dist.study.execution.attempts import Failure
 from sbart_dist.study.execution.pending_tasks import Step, Workers
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from distributed import Client, get_worker
 
+from sbart_dist.clusters.job_pool import pool_of
+from sbart_dist.clusters.on_worker import compile_once, is_abandoned
+from sbart_dist.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.lock import LEASE
 from sbart_dist.store.manifest import Unit
-from sbart_dist.study.clusters.job_pool import pool_of
-from sbart_dist.study.clusters.on_worker import compile_once, is_abandoned
-from sbart_dist.study.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.targets.importing import allow_imports_from
 
 __all__ = [

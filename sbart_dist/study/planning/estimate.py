@@ -13,16 +13,16 @@ from sbart_dist.data.sources import Dataset, Source
 from sbart_dist.model.interface import Sampler, Schedule
 from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.posterior import Posterior
+from sbart_dist.scoring import builtin, metrics
+from sbart_dist.scoring.fits import Fit, SampledFit, enough_draws
+from sbart_dist.scoring.own import build_metric
+from sbart_dist.scoring.replication import censoring, score_estimator
+from sbart_dist.scoring.stored import fresh_fit
 from sbart_dist.store.chains.gathering import CHAINS_PER_BLOCK
 from sbart_dist.store.checkpoint import encode_state
 from sbart_dist.store.folder import Folder, encode_json
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import CHAINS, read_records
-from sbart_dist.study.scoring import builtin, metrics
-from sbart_dist.study.scoring.fits import Fit, SampledFit, enough_draws
-from sbart_dist.study.scoring.own import build_metric
-from sbart_dist.study.scoring.replication import censoring, score_estimator
-from sbart_dist.study.scoring.stored import fresh_fit
 from sbart_dist.targets.datasets import build_source
 from sbart_dist.targets.fingerprints import samplers_fingerprint
 from sbart_dist.targets.methods import estimator_of, sampler_of
@@ -108,7 +108,7 @@ class _Pilot:
     def __init__(self, sampler: Sampler, setting: Setting, data: Dataset) -> None:
         self._sampler, self._setting, self._data = sampler, setting, data
         self._full = (
-            Lengths.of(setting.config["mcmc"]).ladder(len(data.y))[-1].with_draws(setting.draws).schedule
+            Lengths.of(setting.config["mcmc"]).presets(len(data.y))[-1].with_draws(setting.draws).schedule
         )
         draws = int(np.clip(_ITERATIONS // self._full.thin, 4, _DRAWS))
         short = Schedule(min(self._full.warmup, _WARMUP), min(draws, setting.draws), min(self._full.thin, 50))

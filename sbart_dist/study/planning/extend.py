@@ -7,6 +7,7 @@ import uuid
 from dataclasses import dataclass, field, replace
 
 from sbart_dist.errors import InputError
+from sbart_dist.scoring.fits import EDITION
 from sbart_dist.store.chains.gathering import block_for, scatter
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.credentials import redact
@@ -22,7 +23,6 @@ from sbart_dist.study.planning.growth.lengths import match_lengths
 from sbart_dist.study.planning.growth.removal import describe_keeping, remove_results
 from sbart_dist.study.planning.growth.until import check_until
 from sbart_dist.study.planning.plan import StudyPlan
-from sbart_dist.study.scoring.fits import EDITION
 from sbart_dist.targets.defaults import merged
 from sbart_dist.targets.digests import digest
 

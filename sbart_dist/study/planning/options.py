@@ -30,7 +30,7 @@ class Mcmc(_Section):
         """What a setting's config holds: the targets only where they have a say."""
         given = self.model_dump(exclude={"chains"}, exclude_none=True)
         lengths = Lengths.of(given)
-        return given if lengths.is_auto else asdict(lengths.ladder(1)[0].schedule)
+        return given if lengths.is_auto else asdict(lengths.presets(1)[0].schedule)
 
 
 class Until(_Section):

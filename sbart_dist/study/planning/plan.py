@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from sbart_dist.clusters.clients import check_cluster
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.manifest import Setting
-from sbart_dist.study.clusters.clients import check_cluster
 from sbart_dist.study.planning.composing import packaged_configs
 from sbart_dist.study.planning.options import Options
 from sbart_dist.study.planning.overrides import changes_a_setting, repeated_keys

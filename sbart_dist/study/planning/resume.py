@@ -8,10 +8,10 @@ from typing import Any, cast
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from sbart_dist.clusters.clients import check_cluster
 from sbart_dist.errors import InputError
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting
-from sbart_dist.study.clusters.clients import check_cluster
 from sbart_dist.study.planning import sweep as sweeps
 from sbart_dist.study.planning.composing import Composer, composing
 from sbart_dist.study.planning.options import Options

@@ -7,13 +7,13 @@ from sbart_dist.data.sources import Dataset, Source
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Sampler
 from sbart_dist.model.lengths import Lengths
-from sbart_dist.results.columns import check_columns
+from sbart_dist.scoring.columns import check_columns
+from sbart_dist.scoring.estimands import Estimand
+from sbart_dist.scoring.own import build_metric
+from sbart_dist.scoring.replication import censoring
 from sbart_dist.store.manifest import Setting
 from sbart_dist.study.planning.options import MOST_CHAINS, Options
 from sbart_dist.study.planning.sweep import Point, Sweep, flatten
-from sbart_dist.study.scoring.estimands import Estimand
-from sbart_dist.study.scoring.own import build_metric
-from sbart_dist.study.scoring.replication import censoring
 from sbart_dist.targets.datasets import build_source
 from sbart_dist.targets.defaults import Defaults
 from sbart_dist.targets.digests import data_digest, digest
@@ -69,7 +69,7 @@ def check_metrics(metrics: dict[str, dict[str, Any]], source: Source, data: Data
 def budget_of(mcmc: dict[str, Any]) -> int | None:
     """Under `mcmc=auto`, the most iterations that a chain runs on any table."""
     lengths = Lengths.of(mcmc)
-    return lengths.ladder(1)[-1].with_draws(lengths.draws).schedule.iterations if lengths.is_auto else None
+    return lengths.presets(1)[-1].with_draws(lengths.draws).schedule.iterations if lengths.is_auto else None
 
 
 def fingerprints_of(config: Any) -> dict[str, str]:

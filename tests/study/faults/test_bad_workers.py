@@ -14,8 +14,8 @@ from distributed import Client
 from study_helpers import assert_same_results
 
 import sbart_dist
+from sbart_dist.clusters import same_code
 from sbart_dist.store.manifest import Unit
-from sbart_dist.study.clusters import same_code
 from sbart_dist.study.execution import attempts
 from sbart_dist.study.execution.attempts import Failure
 from sbart_dist.study.execution.pending_tasks import Step
@@ -90,14 +90,14 @@ def test_a_worker_is_matched_by_its_code_and_not_its_version(run, client, capsys
     shutil.copytree(
         Path(sbart_dist.__file__).parent, "sbart_dist", ignore=shutil.ignore_patterns("__pycache__")
     )
-    ask = [sys.executable, "-c", "from sbart_dist.study.clusters.same_code import CODE; print(CODE, end='')"]
+    ask = [sys.executable, "-c", "from sbart_dist.clusters.same_code import CODE; print(CODE, end='')"]
     assert subprocess.check_output(ask, text=True) == same_code.CODE
     with open("sbart_dist/errors.py", "a") as file:
         file.write("EDITED = True\n")
     edited = subprocess.check_output(ask, text=True)
 
     def pretend(code):
-        from sbart_dist.study.clusters import same_code
+        from sbart_dist.clusters import same_code
 
         same_code.CODE = code
 

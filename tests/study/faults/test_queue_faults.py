@@ -11,10 +11,10 @@ import psutil
 import pytest
 from study_helpers import free_port, wait_until
 
+from sbart_dist.clusters import job_backoff
+from sbart_dist.clusters.clients import check_cluster, open_client
+from sbart_dist.clusters.queue_commands import JobState, QueueCommands, QueueError
 from sbart_dist.errors import InputError
-from sbart_dist.study.clusters import job_backoff
-from sbart_dist.study.clusters.clients import check_cluster, open_client
-from sbart_dist.study.clusters.queue_commands import JobState, QueueCommands, QueueError
 
 # Each submission does what the next line of `plan` says, and runs the job once there are no more lines.
 SBATCH = """
@@ -106,7 +106,7 @@ def test_each_queue_is_understood(command, kind, submit, answer, lister, listing
 
 
 def test_a_command_that_hangs_is_a_transient_refusal(command, monkeypatch):
-    monkeypatch.setattr("sbart_dist.study.clusters.queue_commands._TIMEOUT_SECONDS", 0.2)
+    monkeypatch.setattr("sbart_dist.clusters.queue_commands._TIMEOUT_SECONDS", 0.2)
     command("sbatch", "exec sleep 60")
     with pytest.raises(QueueError, match="sbatch timed out") as raised:
         QueueCommands("slurm").submit("")

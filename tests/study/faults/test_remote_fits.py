@@ -5,21 +5,22 @@ import operator
 import numpy as np
 from toy_methods import ToySampler
 
+from sbart_dist.clusters import remote
 from sbart_dist.data.simulations import Linear
 from sbart_dist.model.interface import Schedule
-from sbart_dist.study.clusters import remote
+from sbart_dist.model.lengths import ChainLength
 
 
-def test_chains_in_stretches_draw_as_they_do_at_home(shared_cluster, monkeypatch):
-    monkeypatch.setattr(remote, "_STRETCH_SECONDS", 0)
+def test_chains_in_parts_draw_as_they_do_at_home(shared_cluster, monkeypatch):
+    monkeypatch.setattr(remote, "_TASK_SECONDS", 0)
     data, sampler, schedule = Linear(n=40, p=2).load(0, 0), ToySampler(0.5, pause=0.02), Schedule(4, 8, 1)
     drawn, snapshots = [[], []], [None, None]
     with remote.open_remote({"kind": "address", "address": shared_cluster[1].partition("=")[2]}) as cluster:
-        for until in (7, 7, None):
-            stretches = cluster.advance(sampler, data.X, data.y, schedule, [1, 2], list(snapshots), until)
-            for index, start, block, snapshots[index] in stretches:
-                assert start == sum(len(earlier.stats["rejected"]) for earlier in drawn[index])
+        for length in map(ChainLength, (Schedule(4, 3, 1), schedule)):
+            updates = cluster.advance(sampler, data.X, data.y, length, [1, 2], list(snapshots))
+            for index, iteration, block, snapshots[index] in updates:
                 drawn[index].append(block)
+                assert iteration == sum(len(earlier.stats["rejected"]) for earlier in drawn[index])
         assert list(cluster.map(operator.mul, 3, iter(range(20)))) == list(range(0, 60, 3))
     for seed, blocks in zip([1, 2], drawn, strict=True):
         whole = sampler.start(data.X, data.y, schedule, seed).advance(schedule.iterations)

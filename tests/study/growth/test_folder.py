@@ -14,7 +14,7 @@ from study_helpers import assert_same_results, chain_files, mlflow_runs
 from sbart_dist import InputError, open_study
 from sbart_dist.cli import main
 
-CPU = "metrics.cpu._target_=sbart_dist.study.scoring.builtin.cpu_seconds"
+CPU = "metrics.cpu._target_=sbart_dist.scoring.builtin.cpu_seconds"
 
 
 def files(output="out"):

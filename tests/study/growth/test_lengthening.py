@@ -9,6 +9,7 @@ from study_helpers import as_run_directly, assert_same_results, chain_files
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
+from sbart_dist.model.interface import Schedule
 from sbart_dist.model.lengths import Lengths
 from sbart_dist.targets.methods import sampler_of
 
@@ -66,24 +67,23 @@ def test_auto_gives_each_replication_the_length_that_it_needs(run, capsys):
     assert "The budget ended" in capsys.readouterr().out
     assert main(["resume", "out", "mcmc.draws=1010"]) == 0
     study = open_study("out")
-    rungs = Lengths(max_iterations=4000).ladder(40)
-    assert study.metrics.converged.tolist() == [1, 0] and len(rungs) == 3
+    presets = Lengths(max_iterations=4000).presets(40)
+    assert study.metrics.converged.tolist() == [1, 0] and len(presets) == 3
     assert study.metrics.iterations.tolist() == [
-        rung.with_draws(1010).schedule.iterations for rung in rungs[::2]
+        preset.with_draws(1010).schedule.iterations for preset in presets[::2]
     ]
 
     slow = study.settings[1]
     seed, data = json.loads(Path(f"out/chains/{slow.name}/0.0.json").read_text())["seed"], slow.data(0)
-    by_iteration, state = {}, None
-    for rung in [*rungs, rungs[-1].with_draws(1010)]:
-        chain = sampler_of(slow).start(data.X, data.y, rung.to_run, seed)
-        if state:
-            chain.restore(state)
-        new = chain.advance(10**6).draws["coefficient"]
-        by_iteration |= zip(rung.kept[-len(new) :], new, strict=True)
-        state = chain.snapshot()
-    np.testing.assert_array_equal(slow.draws.coefficient[0, 0], [by_iteration[at] for at in rung.kept])
+    last = presets[-1].with_draws(1010)
+    every = (
+        sampler_of(slow)
+        .start(data.X, data.y, Schedule(500, 5000, 1), seed)
+        .advance(10**6)
+        .draws["coefficient"]
+    )
+    np.testing.assert_array_equal(slow.draws.coefficient[0, 0], every[last.kept - 501])
     assert (
         slow.schedule(0)["thin"] == 3
-        and slow.stats.rejected[0, 0].notnull().sum() == rung.schedule.iterations
+        and slow.stats.rejected[0, 0].notnull().sum() == last.schedule.iterations
     )

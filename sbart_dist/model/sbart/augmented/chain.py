@@ -50,9 +50,7 @@ class AugmentedChain(EngineChain):
         }
         left_out = () if settings.base == "location_scale" else LOCATION_SCALE_ONLY
         self.dims = {name: dims for name, dims in DIMS.items() if name not in left_out}
-        forests = {
-            name: count for name, count in zip(FORESTS, self.engine.sizes.trees, strict=True) if count
-        }
+        forests = {name: count for name, count in zip(FORESTS, self.engine.sizes.trees, strict=True) if count}
         super().__init__(schedule, encoding, forests)
 
     def _variables(self, kept: np.ndarray) -> dict[str, np.ndarray]:
@@ -74,6 +72,3 @@ def _identified_columns(standard: np.ndarray) -> np.ndarray:
         triangle, pivots = qr(standard - standard.mean(axis=0), mode="r", pivoting=True)
         identified[pivots] = np.abs(np.diag(triangle)) > 1e-3 * np.sqrt(n_rows)
     return identified
-
-
-SBARTChain = AugmentedChain

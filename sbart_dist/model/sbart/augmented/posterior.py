@@ -129,6 +129,3 @@ def _least_aliased(frequency: np.ndarray, amplitude: np.ndarray) -> int:
     beat = harmonics - sampling * np.maximum(np.round(harmonics / sampling), 1)
     risk = np.minimum(amplitude, 1) ** order / order / (1 + beat**2)
     return int(candidates[risk.sum(axis=(1, 2)).argmin()])
-
-
-SBARTPosterior = AugmentedPosterior

@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from sbart_dist._version import __version__
+from sbart_dist.scoring.task_metadata import this_machine
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import HISTORY
-from sbart_dist.study.scoring.task_metadata import this_machine
 
 
 def record_command(folder: Folder, command: list[str], config_dir: str | None) -> None:

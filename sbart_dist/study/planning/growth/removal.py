@@ -10,8 +10,8 @@ from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting
 from sbart_dist.store.records import (
     CHAINS,
-    CLIMBS,
     FAILURES,
+    LENGTHS,
     SCORES,
     is_scored,
     lacking_metrics,
@@ -51,13 +51,7 @@ def drop(folder: Folder, manifest: Manifest, settings: list[Setting]) -> None:
 
 
 def remove_results(folder: Folder, setting: Setting) -> None:
-    for kind in (
-        SCORES,
-        CHAINS,
-        CLIMBS,
-        FAILURES,
-        CHECKPOINTS,
-    ):  # the records first, as they vouch for the rest
+    for kind in (SCORES, CHAINS, LENGTHS, FAILURES, CHECKPOINTS):  # records first: they vouch for the rest
         folder.remove(f"{kind}/{setting.name}")
     remove_draws(folder, setting)
 

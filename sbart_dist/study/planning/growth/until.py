@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sbart_dist.errors import InputError
-from sbart_dist.results.columns import METRICS
+from sbart_dist.scoring.columns import METRICS
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting
 from sbart_dist.store.records import SCORES, is_scored, metrics_of, read_records, without_stale_metrics

@@ -1,0 +1,134 @@
+"""`Study.map`: a function of each finished replication, on a cluster. It writes nothing to the study."""
+
+import copy
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import urlsplit
+
+import pandas as pd
+
+from sbart_dist.clusters.clients import open_client
+from sbart_dist.clusters.on_worker import compile_once
+from sbart_dist.errors import InputError
+from sbart_dist.results.setting import SettingResults
+from sbart_dist.scoring import stored
+from sbart_dist.scoring.fits import Fit
+from sbart_dist.store.credentials import redact
+from sbart_dist.store.folder import open_folder
+from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.records import SCORES, record_name
+from sbart_dist.targets.datasets import dataset_of
+from sbart_dist.targets.importing import allow_imports_from
+from sbart_dist.targets.methods import sampler_of
+from sbart_dist.targets.reloading import use_code
+
+_MOST_TASKS = 2000  # beyond that, a task takes several replications
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+def map_replications(
+    settings: list[SettingResults],
+    swept: list[str],
+    function: Callable[..., Any],
+    cluster: Mapping[str, Any] | None,
+) -> pd.DataFrame:
+    import cloudpickle
+
+    finished = [setting for setting in settings if setting.scores]
+    for setting in finished:
+        setting._code.check("data")
+        setting._check_sampler() if setting.chains else setting._code.check("model")
+    size = 1 + sum(len(setting.scores) for setting in finished) // _MOST_TASKS
+    parts = [
+        (setting, list(setting.scores)[start : start + size])
+        for setting in finished
+        for start in range(0, len(setting.scores), size)
+    ]
+    rows = []
+    if parts:
+        pickled = cloudpickle.dumps(function)  # a worker can load it only once it can import from the folders
+        with _script_hidden(), open_client(cluster or _own_cluster(finished[0])) as client:
+            calls = [
+                _Call(
+                    one._folder.location,
+                    one._setting,
+                    [*one._code.folders, os.getcwd()],
+                    replications,
+                    pickled,
+                )
+                for one, replications in parts
+            ]
+            results = client.gather(client.map(_Call.run, calls, pure=False))
+        for (setting, replications), values in zip(parts, results, strict=True):
+            for replication, value in zip(replications, values, strict=True):
+                row = {"setting": setting.name, **setting.values, "replication": replication}
+                columns = dict(value) if isinstance(value, Mapping) else {"value": value}
+                if clashes := row.keys() & columns.keys():
+                    raise InputError(f"the function's key {clashes.pop()} is a column of the result already")
+                rows.append(row | columns)
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["setting", *swept, "replication"])
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Or each local worker would run the user's script again. Its functions travel by value, so none needs to."""
+    script = vars(sys.modules["__main__"])
+    origin: dict[str, Any] = {name: script[name] for name in ("__file__", "__spec__") if name in script}
+    script.update(dict.fromkeys(origin))
+    try:
+        yield
+    finally:
+        script.update(origin)
+
+
+def _own_cluster(setting: SettingResults) -> Mapping[str, Any]:
+    """A queue's config holds shell commands, and a scheduler can run code here, so both need trust."""
+    cluster = setting._manifest.options.get("cluster", {"kind": "local"})
+    host = urlsplit("//" + str(cluster.get("address")).rpartition("//")[2]).hostname
+    if not (
+        setting._code.is_trusted
+        or cluster["kind"] == "local"
+        or (cluster["kind"] == "address" and host in _LOOPBACK)
+    ):
+        raise InputError(
+            f"the study ran on cluster={cluster['kind']}. To use that, open it with trust=True; "
+            "or give map another, such as cluster={'kind': 'local'}"
+        )
+    return cluster
+
+
+class _Call:
+    def __init__(
+        self, output: str, setting: Setting, folders: list[str], replications: list[int], function: bytes
+    ) -> None:
+        self._output, self._setting, self._folders = output, setting, folders
+        self._replications, self._function = replications, function
+
+    def run(self) -> list[Any]:
+        import cloudpickle
+
+        for path in self._folders:
+            allow_imports_from(path)
+        use_code(self._setting.code)
+        function = cloudpickle.loads(self._function)
+        return [
+            self._apply(function, Unit(self._setting.name, replication)) for replication in self._replications
+        ]
+
+    def _apply(self, function: Callable[..., Any], unit: Unit) -> Any:
+        folder, setting = open_folder(self._output), self._setting
+        data = dataset_of(setting, unit.replication, self._folders[0])
+        if setting.chains:
+            compile_once(sampler_of(setting))
+            fit: Fit = stored.sampled_fit(folder, setting, unit.replication, data)
+        else:
+            record = folder.read_json(record_name(SCORES, unit))
+            fit = stored.estimated_fit(folder, setting, unit.replication, data, record)
+        try:
+            return function(fit, copy.deepcopy(data))
+        except Exception as error:
+            error.add_note(redact(f"In {unit}"))
+            raise

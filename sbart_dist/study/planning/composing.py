@@ -58,7 +58,7 @@ class Composer:
     def __init__(self, user_folder: Path | None, default_folders: list[Path], config_name: str) -> None:
         self.is_packaged = config_name == "config" and not (user_folder and (user_folder / _PRIMARY).exists())
         self.parser = OverridesParser.create(config_loader=GlobalHydra.instance().config_loader())
-        self._user_folder, self._default_folders = user_folder, default_folders
+        self._user_folders, self._default_folders = [user_folder] if user_folder else [], default_folders
         # Hydra looks for a primary config in one folder only, but for what it includes in all of them.
         ConfigStore.instance().store(_ENTRY, {"defaults": [config_name, "_self_"]})
         self._composed: dict[tuple[str, ...], tuple[DictConfig, dict[str, str], dict[str, Any]]] = {}
@@ -80,15 +80,13 @@ class Composer:
 
     def is_group(self, key: str) -> bool:
         return any(
-            (folder / key.partition("@")[0]).is_dir()
-            for folder in [self._user_folder, *self._default_folders]
-            if folder
+            (folder / key.partition("@")[0]).is_dir() for folder in self._user_folders + self._default_folders
         )
 
     def is_newer_key(self, key: str, choices: Mapping[str, str]) -> bool:
         """Whether today's config of the chosen option has this key, where the study's own defaults do not."""
         group, _, inner = key.partition(".")
-        folders = [folder for folder in (self._user_folder, self._default_folders[-1]) if folder]
+        folders = [*self._user_folders, packaged_configs()]
         return (
             len(self._default_folders) > 1
             and group in choices

@@ -47,16 +47,12 @@ def repeated_keys(lines: Iterable[str]) -> list[str]:
     values: dict[str, list[str]] = {}
     for key, _, value in (line.partition("=") for line in lines):
         values.setdefault(key.lstrip("+"), []).append(value)
-    return [
-        redact(f"Warning: {key} is given more than once, and only {key}={given[-1]} counts.")
-        + (
-            redact(f" To sweep over them: {key}={','.join(dict.fromkeys(given))}")
-            if changes_a_setting(key)
-            else ""
-        )
-        for key, given in values.items()
-        if len(set(given)) > 1
-    ]
+    notes = []
+    for key, given in values.items():
+        if len(distinct := dict.fromkeys(given)) > 1:
+            hint = f" To sweep over them: {key}={','.join(distinct)}" if changes_a_setting(key) else ""
+            notes.append(f"Warning: {key} is given more than once, and only {key}={given[-1]} counts.{hint}")
+    return redact(notes)
 
 
 def changes_a_setting(key: str) -> bool:

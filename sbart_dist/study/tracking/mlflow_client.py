@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,16 +46,13 @@ def stored_uri(manifest: Manifest, folder: Folder) -> str | None:
     uri = manifest.tracking["uri"]
     if (file := sqlite_file(uri)) is None or file.exists():
         return uri
-    was_in_project = file.is_relative_to(manifest.working_folder)
-    if (
-        was_in_project
-        and folder.is_local
-        and not Path(folder.location).is_relative_to(manifest.working_folder)
-    ):
-        for project in Path(folder.location).parents:
-            if (moved := project / file.relative_to(manifest.working_folder)).exists():
+    old_project, location = manifest.working_folder, Path(folder.location)
+    was_in_project = file.is_relative_to(old_project)
+    if was_in_project and folder.is_local and not location.is_relative_to(old_project):
+        for project in location.parents:
+            if (moved := project / file.relative_to(old_project)).exists():
                 return f"sqlite:///{moved}"
-    return uri if os.path.isdir(manifest.working_folder if was_in_project else file.parent) else None
+    return uri if os.path.isdir(old_project if was_in_project else file.parent) else None
 
 
 def describe_error(error: Exception) -> str:
@@ -117,9 +113,8 @@ def _create_database(file: Path) -> None:
     with tempfile.TemporaryDirectory(prefix=f"{file.name}-", dir=file.parent) as scratch:
         draft = Path(scratch, file.name)
         SqlAlchemyStore(f"sqlite:///{draft}", str(file.parent / ARTIFACTS)).engine.dispose()
-        with suppress(FileExistsError):
-            try:
-                os.link(draft, file)  # unlike a rename, never replaces
-            except OSError:  # it exists, or the mount has no hard links, which each reports in its own way
-                if not file.exists():
-                    draft.rename(file)
+        try:
+            os.link(draft, file)  # unlike a rename, never replaces
+        except OSError:  # it exists, or the mount has no hard links, which each reports in its own way
+            if not file.exists():
+                draft.rename(file)

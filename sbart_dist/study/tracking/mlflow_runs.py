@@ -106,10 +106,7 @@ class StudyRuns:
 
     def _existing_runs(self) -> Iterator[Run]:
         if self._file is not None:
-            for found in sqlite_store.runs_tagged(
-                self._file, self._experiment_id, _STUDY_TAG, self._study.id
-            ):
-                yield Run(*found)
+            yield from sqlite_store.runs_tagged(self._file, self._experiment_id, _STUDY_TAG, self._study.id)
             return
         query, token = f"tags.`{_STUDY_TAG}` = '{self._study.id}'", None
         while True:

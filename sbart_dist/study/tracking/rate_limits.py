@@ -1,9 +1,8 @@
 """Retrying calls to a tracking server that limits its clients' request rate."""
 
-import time
 import traceback
 from collections.abc import Callable
-from email.utils import parsedate_to_datetime
+from contextlib import suppress
 from typing import Any
 
 _TOO_MANY_REQUESTS = 429
@@ -37,20 +36,15 @@ def http_status(error: BaseException | None) -> tuple[int | None, float | None]:
 
     MLflow's errors keep neither, so the response is taken from the traceback's frames.
     """
-    from urllib3 import HTTPResponse
+    from urllib3 import HTTPResponse, Retry
+    from urllib3.exceptions import InvalidHeader
 
     while error is not None:
         for frame, _ in traceback.walk_tb(error.__traceback__):
             response = frame.f_locals.get("response")
             if isinstance(response := getattr(response, "raw", response), HTTPResponse):
-                return response.status, _seconds(response.headers.get("Retry-After", ""))
+                with suppress(InvalidHeader):
+                    return response.status, Retry().get_retry_after(response)
+                return response.status, None
         error = error.__cause__ or error.__context__
     return None, None
-
-
-def _seconds(header: str) -> float | None:
-    try:
-        is_number = header.strip().isdigit()
-        return int(header) if is_number else max(parsedate_to_datetime(header).timestamp() - time.time(), 0)
-    except ValueError:
-        return None

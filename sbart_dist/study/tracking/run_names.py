@@ -15,11 +15,8 @@ def run_name(number: int, values: Mapping[str, Any], replication: int | None = N
     if len(values) > 1:
         summary = f"{'/'.join(texts)} ({', '.join(keys)})"
     elif values:
-        summary = (
-            texts[0]
-            if texts[0].isidentifier() and texts[0] not in ("True", "False")
-            else f"{keys[0]}={texts[0]}"
-        )
+        is_name = texts[0].isidentifier() and texts[0] not in ("True", "False")
+        summary = texts[0] if is_name else f"{keys[0]}={texts[0]}"
     else:
         summary = "default"
     return f"#{number} {'' if replication is None else f'r{replication} '}{summary}"[:_LONGEST]

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sbart_dist.errors import InputError
+from sbart_dist.study.tracking.run_log import Run
 
 ARTIFACTS = "mlartifacts"
 
@@ -37,15 +38,6 @@ class FinishedRun(NamedTuple):
     tags: dict[str, str]
     params: dict[str, str]
     points: list[tuple[str, float, int]]  # key, value and step; each key's steps rise
-
-
-class KnownRun(NamedTuple):
-    id: str
-    name: str
-    status: str
-    tags: dict[str, str]
-    params: set[str]
-    metrics: dict[str, float]
 
 
 def has_known_schema(file: Path) -> bool:
@@ -80,7 +72,7 @@ def insert_runs(file: Path, experiment: str, artifacts: str, runs: Sequence[Fini
     return ids
 
 
-def runs_tagged(file: Path, experiment: str, key: str, value: str) -> Iterator[KnownRun]:
+def runs_tagged(file: Path, experiment: str, key: str, value: str) -> Iterator[Run]:
     """The experiment's active runs with that tag."""
     query = (
         "SELECT run_uuid, name, status FROM runs JOIN tags USING (run_uuid) "
@@ -92,7 +84,7 @@ def runs_tagged(file: Path, experiment: str, key: str, value: str) -> Iterator[K
                 dict(database.execute(f"SELECT key, value FROM {table} WHERE run_uuid = ?", (run_id,)))
                 for table in ("tags", "params", "latest_metrics")
             )
-            yield KnownRun(run_id, name, status, tags, set(params), metrics)
+            yield Run(run_id, name, status, tags, set(params), metrics)
 
 
 def relocate_artifacts(file: Path) -> None:

@@ -26,9 +26,8 @@ def ends_from_event(y: pd.Series, event: pd.Series) -> tuple[pd.Series, pd.Serie
         )
     gaps = np.diff(np.unique(times[np.isfinite(times)]))
     low = np.where(happened == 0, times + _JUST_AFTER * (gaps.min() if len(gaps) else 0), times)
-    return pd.Series(low, y.index, name=y.name), pd.Series(
-        np.where(happened == 0, np.inf, times), y.index, name=event.name
-    )
+    high = np.where(happened == 0, np.inf, times)
+    return pd.Series(low, y.index, name=y.name), pd.Series(high, y.index, name=event.name)
 
 
 def ends_from_upper(y: pd.Series, upper: pd.Series) -> tuple[pd.Series, pd.Series]:

@@ -90,17 +90,10 @@ def interval_ends(y: pd.Series, y_upper: pd.Series | None) -> tuple[np.ndarray, 
         return low, low
     subject = f"the upper end {y_upper.name!r}"
     high = _numbers(y_upper, subject)
+    no_high, no_low = np.isnan(high) & ~np.isnan(low), np.isnan(low) & np.isfinite(high)
+    _refuse_any(y_upper, no_high, subject, "is missing (it is y where exact, and inf if unbounded)")
     _refuse_any(
-        y_upper,
-        np.isnan(high) & ~np.isnan(low),
-        subject,
-        "is missing (it is y where exact, and inf if unbounded)",
-    )
-    _refuse_any(
-        y,
-        np.isnan(low) & np.isfinite(high),
-        f"the target {y.name!r}",
-        "is missing beside an upper end (it is -inf if unbounded)",
+        y, no_low, f"the target {y.name!r}", "is missing beside an upper end (it is -inf if unbounded)"
     )
     _refuse_any(y_upper, high < low, subject, f"is below {y.name!r}")
     return low, np.where(np.isnan(low), np.nan, high)

@@ -157,8 +157,10 @@ def _typed(source: pd.Series, kind: Kind | None, options: ReadOptions) -> Column
     return Column(_without_codes(source.to_numpy(dtype=np.float64, na_value=np.nan), options))
 
 
-def as_cells(source: pd.Series) -> Cells:
+def as_cells(source: Cells | pd.Series) -> Cells:
     """Values of any types as text, with the numbers among them kept beside it."""
+    if isinstance(source, Cells):
+        return source
     values = source.astype(object).where(source.notna(), "").tolist()
     stored = np.array([value if type(value) in (int, float) else np.nan for value in values], dtype=float)
     text = pa.chunked_array([[str(value).removesuffix(" 00:00:00") for value in values]], pa.string())

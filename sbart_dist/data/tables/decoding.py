@@ -98,20 +98,11 @@ def _korean_or_chinese(sample: bytes) -> str | None:
         chinese = [letter for letter in sample.decode("gb18030") if "\u4e00" <= letter <= "\u9fff"]
     except UnicodeDecodeError:
         return None
-    korean = [
-        letter
-        for letter in sample.decode("cp949", errors="replace")
-        if letter.isalpha() and not letter.isascii()
-    ]
-    if len(chinese) < 2 or sum(
-        b"\xb0\xa1" <= _in_gb2312(letter) <= b"\xd7\xf9" for letter in chinese
-    ) < 0.85 * len(chinese):
+    korean = sample.decode("cp949", errors="replace")
+    common = sum(b"\xb0\xa1" <= letter.encode("gb2312", "ignore") <= b"\xd7\xf9" for letter in chinese)
+    if len(chinese) < 2 or common < 0.85 * len(chinese):
         return None  # not mostly the standard's first level, of common characters
     return "cp949" if sum(map(_is_common_syllable, korean)) > 0.75 * len(chinese) else "gb18030"
-
-
-def _in_gb2312(letter: str) -> bytes:
-    return letter.encode("gb2312", errors="ignore")
 
 
 def _is_common_syllable(letter: str) -> bool:

@@ -29,11 +29,10 @@ def format_examples(parts: Iterable[Sheet]) -> Sheet | None:
         for k, column in enumerate(sheet.columns):
             seen = forms.setdefault(k, set())
             if isinstance(column, Cells) and len(seen) < _FORMS_PER_COLUMN:
-                new = [pair for pair in _forms(column) if pair[0] not in seen][
-                    : _FORMS_PER_COLUMN - len(seen)
-                ]
-                seen.update(form for form, _ in new)
-                rows.update(row for _, row in new)
+                for form, row in _forms(column):
+                    if form not in seen and len(seen) < _FORMS_PER_COLUMN:
+                        seen.add(form)
+                        rows.add(row)
         if found is None or (rows and len(found.lines) < _MOST_EXAMPLES):
             chosen = _taken(sheet, np.array(sorted(rows)))
             found = chosen if found is None else joined(found, chosen)

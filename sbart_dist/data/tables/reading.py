@@ -144,7 +144,7 @@ def _interpreted(
         raise InputError(
             f"two different columns are named {name!r}. Rename one, leave them out with --ignore, or give --header-line"
         )
-    texts = {name: _cells(sources[name]).text.to_pandas() for name in copied}
+    texts = {name: as_cells(sources[name]).text.to_pandas() for name in copied}
     numeric = set(find_columns(sources, options.numeric))
     columns = {}
     for name, (found, kind) in wanted.items():
@@ -175,12 +175,12 @@ def _columns_by_name(sheet: Sheet, notes: list[str]) -> tuple[dict[str, Cells | 
     sources: dict[str, Cells | pd.Series] = {}
     twice = set()
     for position, (name, source) in enumerate(zip(sheet.names, sheet.columns, strict=True)):
-        if not name and not any(map(str.strip, _cells(source).text.unique().to_pylist())):
+        if not name and not any(map(str.strip, as_cells(source).text.unique().to_pylist())):
             continue
         name = name or f"Unnamed: {position}"
         if name not in sources:
             sources[name] = source
-        elif _cells(source).text.equals(_cells(sources[name]).text):
+        elif as_cells(source).text.equals(as_cells(sources[name]).text):
             notes.append(f"Column {name!r} appears twice with the same values, and is read once.")
         else:
             twice.add(name)
@@ -229,14 +229,10 @@ def _settle_decimal_mark(
 def _error_at_line(
     problem: Unreadable, name: str, source: Cells | pd.Series, lines: pd.Index, free: bool
 ) -> InputError:
-    position = int(np.argmax([tidy(text) == problem.text for text in _cells(source).text.to_pylist()]))
+    position = int(np.argmax([tidy(text) == problem.text for text in as_cells(source).text.to_pylist()]))
     message = f"{lines.name} {lines[position]}, column {name!r}: {problem.text[:60]!r} {problem.reason}."
     if position == 0 and len(lines) > 1 and not any(map(str.isdigit, problem.text[:1])):
         message += f" If that {lines.name} holds units, delete it; if the column names, give --header-line."
     if free:
         message += " If the column holds categories, name it with --categorical."
     return InputError(message)
-
-
-def _cells(source: Cells | pd.Series) -> Cells:
-    return source if isinstance(source, Cells) else as_cells(source)

@@ -78,9 +78,6 @@ def _typed(column: pd.Series, declared: str) -> pd.Series:
     """Whole numbers with a gap come as Python objects."""
     if declared == "string":
         return column.astype("string")
-    content = pd.api.types.infer_dtype(column) if column.dtype == object else ""
-    return (
-        column.astype(float)
-        if content in ("integer", "floating", "mixed-integer-float", "empty", "integer-na")
-        else column
-    )
+    numbers = ("integer", "floating", "mixed-integer-float", "empty", "integer-na")
+    is_numbers = column.dtype == object and pd.api.types.infer_dtype(column) in numbers
+    return column.astype(float) if is_numbers else column

@@ -17,15 +17,11 @@ def write_csv(frame: pd.DataFrame, file: IO[str], header: bool = True) -> None:
     for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
         safe[name] = frame[name].astype(object).map(_escaped, na_action="ignore")
     if header:
-        pd.DataFrame(columns=[_escaped(name) for name in frame]).to_csv(
-            file, index=False, lineterminator="\n", quoting=_quoting(frame.columns)
-        )
+        names = [_escaped(name) for name in frame]
+        quoting = csv.QUOTE_ALL if re.search(r"[;\t]", "".join(names)) else csv.QUOTE_MINIMAL
+        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(names)
     # Quotes keep a spreadsheet that splits at semicolons or tabs from finding a formula within a cell.
     safe.to_csv(file, header=False, index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-
-
-def _quoting(names: pd.Index) -> int:
-    return csv.QUOTE_ALL if re.search(r"[;\t]", "".join(map(str, names))) else csv.QUOTE_MINIMAL
 
 
 def _escaped(value: object) -> str:

@@ -27,10 +27,9 @@ class JointChain:
                 prefix + name: tuple(prefix + dim for dim in dims) for name, dims in part.dims.items()
             }
             self.coords |= {prefix + dim: labels for dim, labels in part.coords.items()}
-        self.iteration = latent.iteration
 
     def __getattr__(self, name: str) -> Any:
-        """What else the latent value's chain offers."""
+        """What else the latent value's chain offers, such as its `iteration`."""
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self._latent, name)
@@ -42,7 +41,6 @@ class JointChain:
             block = part.advance(iterations)
             draws |= {prefix + name: values for name, values in block.draws.items()}
             stats |= {prefix + name: values for name, values in block.stats.items()}
-        self.iteration = self._latent.iteration
         return Block(draws, stats)
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -55,7 +53,6 @@ class JointChain:
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         for prefix, part in self._parts.items():
             part.restore(part_of(snapshot, prefix))
-        self.iteration = self._latent.iteration
 
 
 def hurdle_prefix(hurdle: int) -> str:
@@ -64,8 +61,4 @@ def hurdle_prefix(hurdle: int) -> str:
 
 def part_of(named: Mapping[str, np.ndarray], prefix: str) -> Mapping[str, np.ndarray]:
     """One part's arrays, under the names that it gave them."""
-    return (
-        {name.removeprefix(prefix): named[name] for name in named if name.startswith(prefix)}
-        if prefix
-        else named
-    )
+    return {name.removeprefix(prefix): named[name] for name in named if name.startswith(prefix)}

@@ -1,6 +1,7 @@
 """Predictions for rows with an unseen level, or with a missing value in a column that was complete in training."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,11 +53,8 @@ class ImputingPosterior(Posterior):
                 total = np.logaddexp(total, values) if quantity == "log_density" else total + values
             return total - np.log(IMPUTATIONS) if quantity == "log_density" else total / IMPUTATIONS
 
-        return _merged(
-            rows,
-            lambda: self._inner._evaluate(rows.known, y[~rows.is_unknown], quantity, draws, average),
-            mixture,
-        )
+        known = partial(self._inner._evaluate, rows.known, y[~rows.is_unknown], quantity, draws, average)
+        return _merged(rows, known, mixture)
 
     def _span(self, rows: _Rows, draws: np.ndarray) -> np.ndarray:
         """Only for rows that are all imputed: `_nodes` asks the inner posterior about the others."""

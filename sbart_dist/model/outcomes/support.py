@@ -34,10 +34,7 @@ class Support:
 
     @property
     def ends(self) -> tuple[float, float]:
-        return (
-            -np.inf if self.lowest is None else self.lowest,
-            np.inf if self.highest is None else self.highest,
-        )
+        return _or_infinite(self.lowest, self.highest)
 
     def equal(self, y: np.ndarray, value: float) -> np.ndarray:
         if self.lattice is not None and np.isfinite(value):
@@ -115,11 +112,7 @@ class Support:
 
     def shown_cell(self, value: float) -> tuple[float, float]:
         """The part of its cell that is within the user's bounds."""
-        start, stop = (
-            np.clip(self.cell(value), self.floor, self.ceiling)
-            if (self.floor, self.ceiling) != (None, None)
-            else self.cell(value)
-        )
+        start, stop = np.clip(self.cell(value), *_or_infinite(self.floor, self.ceiling))
         return float(start), float(stop)
 
     def table_nodes(self, nodes: np.ndarray) -> np.ndarray:
@@ -149,6 +142,10 @@ class Support:
             **saved["lattice"] | {"listed": tuple(saved["lattice"]["listed"])}
         )
         return cls(**{**saved, "hurdles": tuple(saved["hurdles"]), "lattice": lattice})
+
+
+def _or_infinite(low: float | None, high: float | None) -> tuple[float, float]:
+    return -np.inf if low is None else low, np.inf if high is None else high
 
 
 def _is_single(value: float) -> bool:

@@ -1,5 +1,6 @@
 """How one predictor becomes columns of numbers: `Numeric` if it has an order, else `Categorical`."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
@@ -116,16 +117,11 @@ class Numeric:
     def surprises(self, column: pd.Series) -> list[str]:
         missing = np.isnan(as_numbers(self.name, self.kind, column, self.levels))
         unseen = missing & column.notna().to_numpy() if self.kind == "ordered" else np.zeros_like(missing)
-        notes = [_unseen_note(self.name, column[unseen], "a missing value")] if unseen.any() else []
+        notes = _unseen_notes(self.name, column[unseen], "a missing value")
         if self.missing_share == 0 and (missing & ~unseen).any():
-            notes.append(
-                f"Column {self.name!r} has missing values, which it did not have in the training data; "
-                + (
-                    "predictions average over its training values."
-                    if self.typical
-                    else "its training median stands in for them."
-                )
-            )
+            note = f"Column {self.name!r} has missing values, which it did not have in the training data"
+            how = "predictions average over its training values" if self.typical else "its median is imputed"
+            notes.append(f"{note}; {how}.")
         return notes
 
     def describe_range(self) -> str:
@@ -145,17 +141,15 @@ class Categorical:
 
     @classmethod
     def fit(cls, name: str, column: pd.Series) -> Self:
-        codes, labels = labelled_codes(column)
-        counts: dict[str | None, int] = {}
-        for level, count in zip(labels, np.bincount(codes, minlength=len(labels)).tolist(), strict=True):
-            counts[level] = counts.get(level, 0) + count
-        ranked = sorted(filter(counts.get, counts), key=lambda level: (-counts[level], level or ""))
+        labels = _labels(column)
+        counts = Counter(labels.tolist())
+        ranked = sorted(counts, key=lambda level: (-counts[level], level or ""))
         kept = min(max(sum(counts[level] > 1 for level in ranked), 1), _MOST_DUMMIES)
         if len(ranked) == kept + 1:
             kept += 1
         levels, rare = ranked[:kept], ranked[kept:]
         sizes = [counts[level] for level in levels[1:]] + [sum(counts[level] for level in rare)] * bool(rare)
-        return cls(name, levels, rare, [size / len(codes) for size in sizes])
+        return cls(name, levels, rare, [size / len(labels) for size in sizes])
 
     @property
     def columns(self) -> list[str]:
@@ -172,8 +166,7 @@ class Categorical:
         return Design(unit, _standardise_flags(unit, shares))
 
     def plain(self, column: pd.Series) -> pd.Categorical:
-        codes, labels = labelled_codes(column)
-        return pd.Categorical(np.array(labels, dtype=object)[codes])
+        return pd.Categorical(_labels(column))
 
     def unknown(self, column: pd.Series) -> np.ndarray:
         return self._positions(column) < 0
@@ -186,23 +179,21 @@ class Categorical:
             shares = np.r_[shares[:-1], np.full(len(self.rare), shares[-1] / len(self.rare))]
         by_share = np.searchsorted(np.cumsum(shares), (np.arange(IMPUTATIONS) + 0.5) / IMPUTATIONS)
         imputed = known[np.where(column.isna(), by_share[choice], _quantile_indices(len(known))[choice])]
-        codes, labels = labelled_codes(column)
-        return pd.Categorical(np.where(self.unknown(column), imputed, np.array(labels, dtype=object)[codes]))
-
-    def outside(self, column: pd.Series) -> np.ndarray:
-        return np.zeros(len(column), bool)
+        return pd.Categorical(np.where(self.unknown(column), imputed, _labels(column)))
 
     def surprises(self, column: pd.Series) -> list[str]:
-        unseen = self._positions(column) < 0
-        return (
-            [_unseen_note(self.name, column[unseen], "an average of the known ones")] if unseen.any() else []
-        )
+        return _unseen_notes(self.name, column[self.unknown(column)], "an average of the known ones")
 
     def _positions(self, column: pd.Series) -> np.ndarray:
         """0 for the commonest level, k for the kth dummy and -1 for a level that training never saw."""
         known = dict.fromkeys(self.rare, len(self.levels)) | {level: k for k, level in enumerate(self.levels)}
         codes, labels = labelled_codes(column)
         return np.array([known.get(level, -1) for level in labels])[codes]
+
+
+def _labels(column: pd.Series) -> np.ndarray:
+    codes, labels = labelled_codes(column)
+    return np.array(labels, dtype=object)[codes]
 
 
 def _quantile_indices(count: int) -> np.ndarray:
@@ -213,9 +204,8 @@ def _standardise_flags(flags: np.ndarray, share: float | np.ndarray) -> np.ndarr
     return (flags - share) / np.sqrt(share * (1 - share))
 
 
-def _unseen_note(name: str, unseen: pd.Series, treatment: str) -> str:
+def _unseen_notes(name: str, unseen: pd.Series, treatment: str) -> list[str]:
     values = ["missing" if pd.isna(value) else repr(label(value)) for value in unseen.drop_duplicates()[:4]]
     shown = ", ".join(values[:3]) + (", ..." if len(values) > 3 else "")
-    return (
-        f"Column {name!r} has levels that the training data did not ({shown}); each is taken as {treatment}."
-    )
+    note = f"Column {name!r} has levels that the training data did not ({shown})"
+    return [f"{note}; each is taken as {treatment}."] if values else []

@@ -14,8 +14,6 @@ from sbart_dist.model.preprocessing.column_encoding import IMPUTATIONS, Categori
 from sbart_dist.model.preprocessing.column_kinds import is_identifier, kind_of
 from sbart_dist.model.preprocessing.imputation import MOST_CORRELATED, conditional_choices, correlation_of
 
-__all__ = ["Design", "Encoding"]
-
 MAX_PREDICTORS = 20_000
 MAX_LEVELS = 10_000
 _MOST_NAMED_RANGES = 3
@@ -102,15 +100,13 @@ class Encoding:
 
     def outside(self, X: pd.DataFrame) -> np.ndarray:
         """For each row, whether some predictor lies outside its training range."""
-        return np.any(
-            [np.zeros(len(X), bool), *(p.outside(column) for p, column in self._matched(X))], axis=0
-        )
+        flags = [p.outside(column) for p, column in self._matched(X) if isinstance(p, Numeric)]
+        return np.any([np.zeros(len(X), bool), *flags], axis=0)
 
     def unknown(self, X: pd.DataFrame) -> np.ndarray:
         """For each row, whether it has a level or a missing value that training never saw."""
-        return np.any(
-            [np.zeros(len(X), bool), *(p.unknown(column) for p, column in self._matched(X))], axis=0
-        )
+        flags = [p.unknown(column) for p, column in self._matched(X)]
+        return np.any([np.zeros(len(X), bool), *flags], axis=0)
 
     def imputed_copies(self, X: pd.DataFrame) -> pd.DataFrame:
         """`IMPUTATIONS` copies of the table, one below the other, each with other imputed values."""

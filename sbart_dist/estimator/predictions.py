@@ -61,7 +61,7 @@ class Predictions(Scores):
         return _shaped_as(times, self._fit.survival(self._rows(X), times))
 
     def predict_hazard(self, X: Any, times: ArrayLike) -> np.ndarray:
-        """f(t | x) / P(Y >= t | x), shaped as `predict_survival`. NaN where that chance is below 1e-5."""
+        """f(t | x) / P(Y >= t | x), shaped as `predict_survival`. NaN where that probability is below 1e-5."""
         return _shaped_as(times, self._fit.hazard(self._rows(X), times))
 
     def sample(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:

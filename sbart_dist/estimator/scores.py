@@ -1,4 +1,4 @@
-"""How well a fitted `SBARTDensity` foresees given values of y. A row whose y is missing scores NaN."""
+"""How well a fitted `SBARTDensity` predicts given values of y. A row whose y is missing scores NaN."""
 
 from typing import Any
 
@@ -27,10 +27,9 @@ class Scores(Fitted):
     ) -> float:
         """The mean log density over the rows that have a y. Higher is better."""
         scores = self.log_density(X, y, y_upper)
-        weights = checked_weights(
-            optional_series(sample_weight, len(scores), "sample_weight"), ~np.isnan(scores)
-        )
-        counted = ~np.isnan(scores) & (weights > 0)
+        known = ~np.isnan(scores)
+        weights = checked_weights(optional_series(sample_weight, len(scores), "sample_weight"), known)
+        counted = known & (weights > 0)
         if not counted.any():
             raise InputError("no row has a value of y to score")
         return float(np.average(scores[counted], weights=weights[counted]))

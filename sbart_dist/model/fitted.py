@@ -86,7 +86,7 @@ class FittedDensity(ABC):
 
     def log_density(self, X: pd.DataFrame, y: ArrayLike, upper: ArrayLike | None = None) -> np.ndarray:
         """(rows,). Here and below, a row's value lies between y and `upper`, and a missing y gives NaN."""
-        return self._of_known(self._for_densities.log_likelihood, X, y, y if upper is None else upper)
+        return self._of_known(self._for_densities.log_likelihood, X, y, upper)
 
     def crps(self, X: pd.DataFrame, y: ArrayLike) -> np.ndarray:
         return self._of_known(self.posterior.crps, X, y)
@@ -95,9 +95,7 @@ class FittedDensity(ABC):
         self, X: pd.DataFrame, y: ArrayLike, upper: ArrayLike | None, rng: np.random.Generator
     ) -> np.ndarray:
         """F(y | x), placed at random within a jump or a censored interval."""
-        return self._of_known(
-            self._for_probabilities.pit, X, y, rng.random(len(X)), y if upper is None else upper
-        )
+        return self._of_known(self._for_probabilities.pit, X, y, rng.random(len(X)), upper)
 
     def log_likelihood(self, X: pd.DataFrame, y: np.ndarray, upper: np.ndarray) -> "xr.DataArray":
         """Each draw's `log_density`, (chain, draw, row), of the rows that have a y."""
@@ -138,9 +136,11 @@ class FittedDensity(ABC):
         yield self.thinned_to(None)
 
     def _of_known(
-        self, compute: Callable[..., np.ndarray], X: pd.DataFrame, *columns: ArrayLike
+        self, compute: Callable[..., np.ndarray], X: pd.DataFrame, *columns: ArrayLike | None
     ) -> np.ndarray:
-        values = np.column_stack([np.asarray(column, dtype=np.float64).ravel() for column in columns])
+        values = np.column_stack(
+            [np.asarray(one, dtype=np.float64).ravel() for one in columns if one is not None]
+        )
         known, result = ~np.isnan(values[:, 0]), np.full(len(X), np.nan)
         if known.any():
             result[known] = over_rows(

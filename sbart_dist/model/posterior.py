@@ -81,12 +81,8 @@ class Posterior(ABC):
 
     def crps(self, X: pd.DataFrame, y: ArrayLike) -> np.ndarray:
         """(rows,): the continuous ranked probability score, as twice the mean pinball loss of the quantiles."""
-
-        def loss(part: slice) -> np.ndarray:
-            error = np.reshape(y, (-1, 1))[part] - self.quantiles(X.iloc[part], _CRPS_LEVELS)
-            return 2 * (error * (_CRPS_LEVELS - (error < 0))).mean(axis=1)
-
-        return np.concatenate([loss(slice(start, start + 1024)) for start in range(0, len(X), 1024)])
+        error = np.reshape(y, (-1, 1)) - self.quantiles(X, _CRPS_LEVELS)
+        return 2 * (error * (_CRPS_LEVELS - (error < 0))).mean(axis=1)
 
     def log_likelihood(
         self, X: pd.DataFrame, y: ArrayLike, upper: ArrayLike | None = None, average: bool = True
@@ -98,8 +94,8 @@ class Posterior(ABC):
         if exact.any():
             result[..., exact, :] = self._on_grid(X[exact], low[exact], "log_density", average)
         if not exact.all():
-            chance = self._between(X[~exact], low[~exact], high[~exact], average)
-            result[..., ~exact, :] = np.log(np.maximum(chance, RESOLUTION))
+            probability = self._between(X[~exact], low[~exact], high[~exact], average)
+            result[..., ~exact, :] = np.log(np.maximum(probability, RESOLUTION))
         return result[..., 0]
 
     def hazard(self, X: pd.DataFrame, times: ArrayLike, average: bool = True) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sbart_dist.data.folds import covering_grid
 from sbart_dist.data.sources import Dataset
@@ -15,16 +16,14 @@ from sbart_dist.report.plots.style import NothingToPlotError
 from sbart_dist.results.study import SettingResults
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from sbart_dist.estimator.sbart_density import SBARTDensity
 
 Fit: TypeAlias = "ReplicationFit | EstimatorFit"
 Subject: TypeAlias = "SettingResults | SBARTDensity | Fit"
 
 _DRAWS = 400
-_MOST_POOLED_REPLICATIONS = 100
-_MOST_PIT_ROWS = 1000
+_MAX_POOLED_REPLICATIONS = 100
+_MAX_PIT_ROWS = 1000
 
 
 def fit_of(subject: Subject, replication: int | None = None) -> Fit:
@@ -49,7 +48,7 @@ class ReplicationFit:
         if replication is not None and replication not in finished:
             raise InputError(f"{setting.label} has no finished replication {replication}")
         self._setting = setting
-        self._pooled = finished[:_MOST_POOLED_REPLICATIONS] if replication is None else [replication]
+        self._pooled = finished[:_MAX_POOLED_REPLICATIONS] if replication is None else [replication]
         self.replication = self._pooled[0]
         self.has_draws, self.rejected_kind = setting.chains > 0, setting.rejected_kind
         self.is_held_out = setting.value("data.folds") != 1
@@ -62,20 +61,15 @@ class ReplicationFit:
 
     @cached_property
     def posterior(self) -> Posterior:
-        self._need_draws()
-        return self._setting.posterior(self.replication, _DRAWS)
+        return self._sampled.posterior(self.replication, _DRAWS)
 
     @property
-    def draws(self) -> "xr.Dataset":
-        self._need_draws()
-        return self._setting.draws.sel(replication=self.replication)
+    def draws(self) -> xr.Dataset:
+        return self._sampled.draws.sel(replication=self.replication)
 
     @property
-    def stats(self) -> "xr.Dataset":
-        import xarray as xr
-
-        self._need_draws()
-        stats = self._setting.groups.get("sample_stats")
+    def stats(self) -> xr.Dataset:
+        stats = self._sampled.groups.get("sample_stats")
         return xr.Dataset() if stats is None else stats.sel(replication=self.replication)
 
     @cached_property
@@ -87,9 +81,11 @@ class ReplicationFit:
     def pit(self) -> np.ndarray:
         return np.concatenate([self._setting.pit(replication) for replication in self._pooled])
 
-    def _need_draws(self) -> None:
+    @property
+    def _sampled(self) -> SettingResults:
         if not self.has_draws:
             raise NothingToPlotError(f"{self._setting.label} is a method with no chains")
+        return self._setting
 
 
 class EstimatorFit:
@@ -108,11 +104,15 @@ class EstimatorFit:
         self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.schedule_.warmup
 
     def pit(self) -> np.ndarray:
-        data, rows = self.data, evenly_spaced(len(self.data.y), _MOST_PIT_ROWS)
+        data, rows = self.data, evenly_spaced(len(self.data.y), _MAX_PIT_ROWS)
         upper = None if data.y_upper is None else data.y_upper[rows]
-        return self.posterior.pit(
-            data.X.iloc[rows], data.y[rows], np.random.default_rng(0).random(len(rows)), upper
-        )
+        uniform = np.random.default_rng(0).random(len(rows))
+        return self.posterior.pit(data.X.iloc[rows], data.y[rows], uniform, upper)
+
+
+def representatives(rows: np.ndarray, count: int = 30) -> np.ndarray:
+    """The middle one of each of at most `count` equal parts."""
+    return np.array([part[len(part) // 2] for part in np.array_split(rows, min(len(rows), count))])
 
 
 def effects_of(fit: Fit) -> pd.Series:

@@ -1,6 +1,6 @@
 """An estimand: one number about f(y | x) at given x, which each replication estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,13 +10,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from sbart_dist.data.sources import Dataset, Simulation, Source
 from sbart_dist.data.typical import typical_rows
 from sbart_dist.errors import InputError
-from sbart_dist.model.posterior import Posterior
 from sbart_dist.model.sbart.settings import Real
 from sbart_dist.scoring.fits import Fit, SampledFit
 from sbart_dist.scoring.metrics import refined, running_integral
 
 _Probability = Annotated[Real, Field(gt=0, lt=1)]
-_MOST_DRAWS = 2000
+_MAX_DRAWS = 2000
 _REFINEMENT = 64
 _MIDDLE = 0.5  # of a simulation's predictors
 
@@ -36,19 +35,13 @@ class _Functional(BaseModel):
             raise ValueError(f"kind={self.kind} needs a {needed}")
         return self
 
-    def of_draws(self, posterior: Posterior, row: pd.DataFrame) -> np.ndarray:
+    def of(self, row: pd.DataFrame, mean: Callable, quantiles: Callable, cdf: Callable) -> np.ndarray:
+        """By whichever of a fit's methods it needs: a value for each draw, or the one estimate."""
         if self.kind == "mean":
-            return posterior.mean_draws(row).ravel()
+            return mean(row).ravel()
         if self.kind == "quantile":
-            return posterior.quantile_draws(row, np.array([self.level])).ravel()
-        return 1 - posterior.cdf_draws(row, np.array([self.threshold])).ravel()
-
-    def of_fit(self, fit: Fit, row: pd.DataFrame) -> float:
-        if self.kind == "mean":
-            return fit.mean(row).item()
-        if self.kind == "quantile":
-            return fit.quantiles(row, np.array([self.level])).item()
-        return 1 - fit.cdf(row, np.array([self.threshold])).item()
+            return quantiles(row, np.array([self.level])).ravel()
+        return 1 - cdf(row, np.array([self.threshold])).ravel()
 
     def of_simulation(self, simulation: Simulation, row: pd.DataFrame) -> float:
         grid = refined(simulation.grid(), _REFINEMENT)
@@ -62,7 +55,7 @@ class _Functional(BaseModel):
         return 1 - np.interp(np.array(self.threshold), grid, cdf).item()
 
 
-class _Rest(BaseModel):
+class _Options(BaseModel):
     minus: dict[str, Any] | None = None
     interval: _Probability = 0.95
     truth: Real | None = None
@@ -72,11 +65,11 @@ class Estimand:
     """A metric that gives the estimate, its interval and the truth. `minus` describes a contrast's other term."""
 
     def __init__(self, name: str, config: Mapping[str, Any], source: Source) -> None:
-        first = {key: value for key, value in config.items() if key not in _Rest.model_fields}
+        first = {key: value for key, value in config.items() if key not in _Options.model_fields}
         try:
-            self._rest = _Rest(**config)
+            self._options = _Options(**config)
             self._terms = [(1, _Functional(**first))]
-            if minus := self._rest.minus:
+            if minus := self._options.minus:
                 moved = {"x": first["x"] | minus["x"]} if isinstance(minus.get("x"), dict) else {}
                 self._terms.append((-1, _Functional(**first | minus | moved)))
         except ValidationError as error:
@@ -100,16 +93,17 @@ class Estimand:
     def __call__(self, fit: Fit, data: Dataset) -> dict[str, float]:
         terms = [(*term, row) for term, row in zip(self._terms, self.rows(data), strict=True)]
         if isinstance(fit, SampledFit):
-            posterior, tail = fit.thinned_to(_MOST_DRAWS), (1 - self._rest.interval) / 2
-            draws = np.sum([sign * term.of_draws(posterior, row) for sign, term, row in terms], axis=0)
-            lower, upper = np.quantile(
-                draws, [tail, 1 - tail], method="weibull"
-            )  # exact for any number of draws
+            posterior, tail = fit.thinned_to(_MAX_DRAWS), (1 - self._options.interval) / 2
+            methods = posterior.mean_draws, posterior.quantile_draws, posterior.cdf_draws
+            draws = np.sum([sign * term.of(row, *methods) for sign, term, row in terms], axis=0)
+            # These plotting positions give exact coverage for any number of draws.
+            lower, upper = np.quantile(draws, [tail, 1 - tail], method="weibull")
             values = {"estimate": draws.mean(), "lower": lower, "upper": upper}
         else:
-            values = {"estimate": sum(sign * term.of_fit(fit, row) for sign, term, row in terms)}
-        if self._rest.truth is not None:
-            values["truth"] = self._rest.truth
+            methods = fit.mean, fit.quantiles, fit.cdf
+            values = {"estimate": sum(sign * term.of(row, *methods).item() for sign, term, row in terms)}
+        if self._options.truth is not None:
+            values["truth"] = self._options.truth
         elif self._simulation is not None:
             values["truth"] = sum(
                 sign * term.of_simulation(self._simulation, row) for sign, term, row in terms

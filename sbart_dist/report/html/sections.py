@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -19,6 +20,15 @@ from sbart_dist.report.plots.style import NothingToPlotError
 from sbart_dist.report.plots.survival import plot_survival
 from sbart_dist.report.plots.traces import plot_rejected, plot_traces
 from sbart_dist.store.records import DamagedChainError
+
+_CAPTIONS: dict[Callable[[Fit], Figure], str] = {
+    plot_densities: "Densities. Where the truth is unknown, each panel averages rows that have similar predictions.",
+    plot_survival: "Survival and hazard for thirds of the rows, beside Kaplan-Meier curves.",
+    plot_quantiles: "Quantiles along the most used numeric predictor, with the others at typical values.",
+    plot_calibration: "Calibration. A hump means densities that are too wide; a U, too narrow.",
+    plot_importance: "Predictor importance: how far the density moves when one is shuffled.",
+}
+_ABOUT_TRACES = "These parameters may mix more slowly than the density, which is what counts."
 
 
 @dataclass
@@ -67,29 +77,10 @@ class Page:
 
 def draw_fit(section: Section, fit: Fit, chains: Fit, chains_note: str = "") -> None:
     """Add the plots of one fit. Its traces may come from another replication."""
-    section.draw(
-        "Densities. Where the truth is unknown, each panel averages rows that have similar predictions.",
-        lambda: plot_densities(fit),
-    )
-    section.draw(
-        "Survival and hazard for thirds of the rows, beside Kaplan-Meier curves.", lambda: plot_survival(fit)
-    )
-    section.draw(
-        "Quantiles along the most used numeric predictor, with the others at typical values.",
-        lambda: plot_quantiles(fit),
-    )
-    section.draw(
-        "Calibration. A hump means densities that are too wide; a U, too narrow.",
-        lambda: plot_calibration(fit),
-    )
-    section.draw(
-        "Predictor importance: how far the density moves when one is shuffled.", lambda: plot_importance(fit)
-    )
-    section.draw(f"{rejected_title([chains.rejected_kind])}{chains_note}.", lambda: plot_rejected(chains))
-    section.draw(
-        f"Traces{chains_note}. These parameters may mix more slowly than the density, which is what counts.",
-        lambda: plot_traces(chains),
-    )
+    for plot, caption in _CAPTIONS.items():
+        section.draw(caption, partial(plot, fit))
+    section.draw(f"{rejected_title([chains.rejected_kind])}{chains_note}.", partial(plot_rejected, chains))
+    section.draw(f"Traces{chains_note}. {_ABOUT_TRACES}", partial(plot_traces, chains))
 
 
 def with_error(mean: float, error: float = math.nan) -> str:

@@ -12,23 +12,22 @@ from numpy.typing import ArrayLike
 from sbart_dist.data.typical import typical_rows
 from sbart_dist.errors import InputError
 from sbart_dist.model.posterior import evenly_spaced
-from sbart_dist.report.fits import Fit, ReplicationFit, Subject, effects_of, fit_of
+from sbart_dist.report.fits import Fit, ReplicationFit, Subject, effects_of, fit_of, representatives
 from sbart_dist.report.plots.point_masses import Masses, bin_edges, density_and_masses, draw_masses
 from sbart_dist.report.plots.style import DATA, ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
 
-_PANELS, _MOST_PANELS = 6, 24
-_LEAST_GROUP = 50  # rows, for a histogram that has a shape
-_AVERAGED_ROWS = 30
-_MOST_ROWS = 2000
+_PANELS, _MAX_PANELS = 6, 24
+_MIN_GROUP = 50  # rows, for a histogram that has a shape
+_MAX_ROWS = 2000
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class _Panel(NamedTuple):
     title: str
     draws: np.ndarray  # (draws, grid); a single row for a method with no draws
+    masses: Masses
     truth: np.ndarray | None = None
     observed: np.ndarray | None = None
-    masses: Masses | None = None
 
 
 def plot_densities(subject: Subject, replication: int | None = None, X: pd.DataFrame | None = None) -> Figure:
@@ -74,7 +73,7 @@ def plot_quantiles(subject: Subject, replication: int | None = None, against: st
     lowest, low, median, high, highest = fit.posterior.quantiles(rows, _LEVELS).T
 
     figure, [axes] = panels(width=4.7, height=3.0)
-    some = evenly_spaced(len(y), _MOST_ROWS)
+    some = evenly_spaced(len(y), _MAX_ROWS)
     some = some if fit.data.y_upper is None else some[(y == fit.data.y_upper)[some]]
     axes.plot(X[against].astype(float).iloc[some], y[some], ".", color=DATA, markersize=3, rasterized=True)
     legend: dict[str, Artist] = {"median": axes.plot(along, median, color=ESTIMATE, zorder=4)[0]}
@@ -86,50 +85,37 @@ def plot_quantiles(subject: Subject, replication: int | None = None, against: st
 
 
 def _at_rows(fit: Fit, X: pd.DataFrame) -> list[_Panel]:
-    if not isinstance(X, pd.DataFrame) or not 1 <= len(X) <= _MOST_PANELS:
-        raise InputError(f"X must be a pandas data frame of 1 to {_MOST_PANELS} rows")
+    if not isinstance(X, pd.DataFrame) or not 1 <= len(X) <= _MAX_PANELS:
+        raise InputError(f"X must be a pandas data frame of 1 to {_MAX_PANELS} rows")
     draws, masses = density_and_masses(fit.posterior, X, fit.data.grid)
     varying = [name for name in X if X[name].nunique(dropna=False) > 1][:3] or list(X)[:3]
-    return [
-        _Panel(_describe(X[varying], row), draws[:, row], masses=masses.of([row])) for row in range(len(X))
-    ]
+    return [_Panel(_describe(X[varying], row), draws[:, row], masses.of([row])) for row in range(len(X))]
 
 
 def _against_truth(fit: Fit, truth: np.ndarray) -> list[_Panel]:
     X = fit.data.X_test
-    rows = np.array(
-        [part[len(part) // 2] for part in np.array_split(np.arange(len(X)), min(len(X), _PANELS))]
-    )
+    rows = representatives(np.arange(len(X)), _PANELS)
     draws, masses = _density_draws(fit, rows)
-    shown = X.iloc[:, :2]
-    return [
-        _Panel(
-            _describe(shown, row) + (", …" if X.shape[1] > 2 else ""),
-            draws[:, at],
-            truth[row],
-            masses=masses.of([at]),
-        )
-        for at, row in enumerate(rows)
-    ]
+    titles = [_describe(X.iloc[:, :2], row) + (", …" if X.shape[1] > 2 else "") for row in rows]
+    return [_Panel(titles[k], draws[:, k], masses.of([k]), truth[row]) for k, row in enumerate(rows)]
 
 
 def _against_data(fit: Fit) -> list[_Panel]:
     data = fit.data
-    rows = evenly_spaced(len(data.y_test), _MOST_ROWS)
+    rows = evenly_spaced(len(data.y_test), _MAX_ROWS)
     if isinstance(fit, ReplicationFit) and not fit.has_draws:
         medians = np.array([_quantiles(data.grid, density, 0.5) for density in fit.stored_density[rows]])
     else:
         medians = fit.posterior.quantiles(data.X_test.iloc[rows], [0.5])[:, 0]
-    groups = np.array_split(np.argsort(medians), int(np.clip(len(rows) // _LEAST_GROUP, 1, _PANELS)))
+    groups = np.array_split(np.argsort(medians), int(np.clip(len(rows) // _MIN_GROUP, 1, _PANELS)))
     shown = []
     for group in groups:
-        averaged = [part[len(part) // 2] for part in np.array_split(group, min(len(group), _AVERAGED_ROWS))]
         low, high = medians[group[[0, -1]]]
         title = f"{len(group):,} rows with medians {low:.4g} to {high:.4g}"
-        draws, masses = _density_draws(fit, rows[averaged])
+        draws, masses = _density_draws(fit, rows[representatives(group)])
         is_censored = data.y_upper is not None and not isinstance(fit, ReplicationFit)  # see `plot_survival`
         observed = None if is_censored else data.y_test[rows[group]]
-        shown.append(_Panel(title, draws.mean(axis=1), observed=observed, masses=masses.of(slice(None))))
+        shown.append(_Panel(title, draws.mean(axis=1), masses, observed=observed))
     return shown
 
 
@@ -142,8 +128,7 @@ def _density_draws(fit: Fit, rows: np.ndarray) -> tuple[np.ndarray, Masses]:
 
 
 def _draw(axes: Axes, fit: Fit, panel: _Panel) -> dict[str, Artist]:
-    grid, mean = fit.data.grid, panel.draws.mean(axis=0)
-    values = panel.masses.values if panel.masses else []
+    grid, mean, values = fit.data.grid, panel.draws.mean(axis=0), panel.masses.values
     legend: dict[str, Artist] = {"estimate": axes.plot(grid, mean, color=ESTIMATE, zorder=3)[0]}
     if len(panel.draws) > 1:
         band = np.quantile(panel.draws, [0.025, 0.975], axis=0)
@@ -163,7 +148,7 @@ def _draw(axes: Axes, fit: Fit, panel: _Panel) -> dict[str, Artist]:
         heights = counts / len(panel.observed) / np.diff(edges)  # rows out of view still count
         legend["data"] = axes.stairs(heights, edges, fill=True, color=DATA, alpha=0.6)
     axes.set(xlim=(low, high), ylim=(0, None))
-    if panel.masses and values:
+    if values:
         legend |= draw_masses(axes, panel.masses, panel.observed)
     axes.set_title(plain(panel.title, 42), fontsize=9)
     return legend

@@ -15,7 +15,7 @@ from sbart_dist.report.plots.style import (
 )
 
 _BINS = 10
-_MOST_PREDICTORS = 12
+_MAX_PREDICTORS = 12
 
 
 def plot_calibration(subject: Subject, replication: int | None = None) -> Figure:
@@ -44,7 +44,7 @@ def plot_importance(subject: Subject, replication: int | None = None) -> Figure:
     effects = effects_of(fit_of(subject, replication))
     if effects.empty:
         raise NothingToPlotError("there is no predictor")
-    shown = effects.head(_MOST_PREDICTORS)
+    shown = effects.head(_MAX_PREDICTORS)
     figure, [axes] = panels(width=4.7, height=max(0.9 + 0.2 * len(shown), 1.8))
     axes.barh(range(len(shown)), shown, color=COLOURS[0], height=0.7)
     label_rows(axes, list(shown.index), width=24)

@@ -11,7 +11,7 @@ from sbart_dist.model.outcomes.posterior import ObservedPosterior
 from sbart_dist.model.posterior import Posterior
 from sbart_dist.report.plots.style import COLOURS
 
-_MASS, _SEEN = COLOURS[2], "#666666"
+_MASS, _OBSERVED = COLOURS[2], "#666666"
 
 
 class Masses(NamedTuple):
@@ -25,7 +25,7 @@ class Masses(NamedTuple):
 def density_and_masses(
     posterior: Posterior, X: pd.DataFrame, grid: np.ndarray, smooth: bool = False
 ) -> tuple[np.ndarray, Masses]:
-    """Draws of the density without the point masses, and of their chances. Counts give steps, unless `smooth`."""
+    """Draws of the density without the point masses, and of their probabilities. Counts give steps, unless `smooth`."""
     values = posterior.point_masses if isinstance(posterior, ObservedPosterior) else []
     masses = Masses(values, np.empty((posterior.n_draws, len(X), 0)))
     if not isinstance(posterior, ObservedPosterior) or (smooth and not values):
@@ -53,13 +53,12 @@ def draw_masses(axes: Axes, masses: Masses, observed: np.ndarray | None) -> dict
     means, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [0.025, 0.975], axis=0)
     axes.vlines(masses.values, 0, means, transform=scale, color=_MASS, zorder=5)
     axes.vlines(masses.values, lower, upper, transform=scale, color=_MASS, alpha=0.3, linewidth=6, zorder=5)
-    legend: dict[str, Artist] = {
-        "point mass": axes.plot(masses.values, means, "o", transform=scale, color=_MASS, zorder=6)[0]
-    }
-    for value, chance in zip(masses.values, means, strict=True):
+    (dots,) = axes.plot(masses.values, means, "o", transform=scale, color=_MASS, zorder=6)
+    legend: dict[str, Artist] = {"point mass": dots}
+    for value, probability in zip(masses.values, means, strict=True):
         axes.annotate(
-            f"{chance:.0%}",
-            (value, chance),
+            f"{probability:.0%}",
+            (value, probability),
             (6, 0),
             scale,
             "offset points",
@@ -69,7 +68,6 @@ def draw_masses(axes: Axes, masses: Masses, observed: np.ndarray | None) -> dict
         )
     if observed is not None:
         shares = [np.mean(observed == value) for value in masses.values]
-        legend["its share of the data"] = axes.plot(
-            masses.values, shares, "x", transform=scale, color=_SEEN, zorder=7
-        )[0]
+        (crosses,) = axes.plot(masses.values, shares, "x", transform=scale, color=_OBSERVED, zorder=7)
+        legend["its share of the data"] = crosses
     return legend

@@ -10,11 +10,11 @@ from scipy import stats
 from sbart_dist.errors import InputError
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.posterior import evenly_spaced
-from sbart_dist.report.fits import Fit, Subject, fit_of
+from sbart_dist.report.fits import Fit, Subject, fit_of, representatives
 from sbart_dist.report.plots.style import COLOURS, NothingToPlotError, add_legend, panels, plain
 
 _GROUPS = ("shortest third", "middle third", "longest third")
-_MOST_ROWS, _AVERAGED_ROWS, _TIMES = 2000, 30, 80
+_MAX_ROWS, _TIMES = 2000, 80
 
 
 def plot_survival(subject: Subject, replication: int | None = None, X: pd.DataFrame | None = None) -> Figure:
@@ -35,13 +35,12 @@ def plot_survival(subject: Subject, replication: int | None = None, X: pd.DataFr
         for k, label in enumerate(X.index):
             legend[f"row {label}"] = _draw_curves(fit, X.iloc[[k]], times, (left, right), COLOURS[k])
     else:
-        some = evenly_spaced(len(rows.y), _MOST_ROWS)
+        some = evenly_spaced(len(rows.y), _MAX_ROWS)
         ranked = some[np.argsort(-fit.posterior.cdf(fit.data.X.iloc[some], times[[_TIMES // 2]])[:, 0])]
         for name, group, colour in zip(_GROUPS, np.array_split(ranked, len(_GROUPS)), COLOURS, strict=False):
-            averaged = [
-                part[len(part) // 2] for part in np.array_split(group, min(len(group), _AVERAGED_ROWS))
-            ]
-            legend[name] = _draw_curves(fit, fit.data.X.iloc[averaged], times, (left, right), colour)
+            legend[name] = _draw_curves(
+                fit, fit.data.X.iloc[representatives(group)], times, (left, right), colour
+            )
             legend |= _draw_kaplan_meier(left, rows[group], times)
     add_legend(figure, legend)
     left.set(xlabel=plain(fit.outcome), ylabel="survival", ylim=(0, 1.02))
@@ -56,9 +55,8 @@ def _draw_curves(
     survival = 1 - fit.posterior.cdf_draws(X, times) + 1e-9
     hazards = np.nan_to_num(fit.posterior.hazard(X, times, average=False))
     for axes, draws in zip(both, (survival.mean(axis=1), np.average(hazards, 1, survival)), strict=True):
-        axes.fill_between(
-            times, *np.quantile(draws, [0.025, 0.975], axis=0), color=colour, alpha=0.2, linewidth=0
-        )
+        band = np.quantile(draws, [0.025, 0.975], axis=0)
+        axes.fill_between(times, *band, color=colour, alpha=0.2, linewidth=0)
         (line,) = axes.plot(times, draws.mean(axis=0), color=colour)
     return line
 

@@ -9,13 +9,13 @@ from sbart_dist.report.fits import Subject, fit_of
 from sbart_dist.report.labels import rejected_title
 from sbart_dist.report.plots.style import COLOURS, ESTIMATE, NothingToPlotError, panels, plain
 
-_MOST_TRACES, _MOST_POINTS = 6, 400
+_MAX_TRACES, _MAX_POINTS = 6, 400
 
 
 def plot_traces(subject: Subject, replication: int | None = None) -> Figure:
     """The kept draws of up to six scalar parameters, with a colour for each chain."""
     draws = fit_of(subject, replication).draws
-    names = [name for name, values in draws.items() if values.dims == ("chain", "draw")][:_MOST_TRACES]
+    names = [name for name, values in draws.items() if values.dims == ("chain", "draw")][:_MAX_TRACES]
     if not names:
         raise NothingToPlotError("this sampler keeps no scalar parameter")
     figure, all_axes = panels(len(names), width=3.2 if len(names) > 1 else 4.7, height=1.7)
@@ -50,6 +50,6 @@ def plot_rejected(subject: Subject, replication: int | None = None) -> Figure:
 
 
 def _draw_chains(axes: Axes, chains: np.ndarray) -> None:
-    shown = evenly_spaced(chains.shape[1], _MOST_POINTS)
+    shown = evenly_spaced(chains.shape[1], _MAX_POINTS)
     for chain, colour in zip(chains, COLOURS, strict=False):
         axes.plot(shown, chain[shown], color=colour, linewidth=0.6, alpha=0.85)

@@ -28,6 +28,8 @@ class Local(BaseModel):
 
     @contextmanager
     def open(self) -> Iterator["Client"]:
+        from unittest.mock import patch
+
         import dask
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
@@ -36,7 +38,9 @@ class Local(BaseModel):
 
         raise_open_file_limit()
         with (
-            _one_thread_each(),
+            patch.dict(
+                os.environ, ONE_THREAD
+            ),  # workers inherit it, and Dask puts it before its own settings
             dask.config.set(FEW_WAKE_UPS),
             LocalCluster(
                 n_workers=self.workers or CPU_COUNT,
@@ -103,26 +107,11 @@ def open_client(config: Mapping[str, Any]) -> AbstractContextManager["Client"]:
     return check_cluster(config).open()
 
 
-@contextmanager
-def _one_thread_each() -> Iterator[None]:
-    """Workers inherit this process's environment, which Dask puts before its own settings."""
-    previous = {name: os.environ[name] for name in ONE_THREAD if name in os.environ}
-    os.environ.update(ONE_THREAD)
-    try:
-        yield
-    finally:
-        for name in ONE_THREAD:
-            os.environ.pop(name, None)
-        os.environ.update(previous)
-
-
 def _describe(problem: Any) -> str:
     name = ".".join(["cluster", *map(str, problem["loc"])])
     reason = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
         return f"{name} is not a setting of this cluster"
-    return (
-        f"{name}={problem['input']!r}: {reason}"
-        if problem["loc"] and problem["type"] != "missing"
-        else f"{name}: {reason}"
-    )
+    if problem["loc"] and problem["type"] != "missing":
+        return f"{name}={problem['input']!r}: {reason}"
+    return f"{name}: {reason}"

@@ -1,13 +1,17 @@
 """`Study.map`: a function of each finished replication, on a cluster. It writes nothing to the study."""
 
 import copy
+import operator
 import os
+import pickle
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
+import cloudpickle
 import pandas as pd
 
 from sbart_dist.clusters.clients import open_client
@@ -35,8 +39,6 @@ def map_replications(
     function: Callable[..., Any],
     cluster: Mapping[str, Any] | None,
 ) -> pd.DataFrame:
-    import cloudpickle
-
     finished = [setting for setting in settings if setting.scores]
     for setting in finished:
         setting._code.check("data")
@@ -51,17 +53,13 @@ def map_replications(
     if parts:
         pickled = cloudpickle.dumps(function)  # a worker can load it only once it can import from the folders
         with _script_hidden(), open_client(cluster or _own_cluster(finished[0])) as client:
-            calls = [
-                _Call(
-                    one._folder.location,
-                    one._setting,
-                    [*one._code.folders, os.getcwd()],
-                    replications,
-                    pickled,
+            calls = []
+            for one, replications in parts:
+                folders = [*one._code.folders, os.getcwd()]
+                calls.append(
+                    partial(_apply, one._folder.location, one._setting, folders, replications, pickled)
                 )
-                for one, replications in parts
-            ]
-            results = client.gather(client.map(_Call.run, calls, pure=False))
+            results = client.gather(client.map(operator.call, calls, pure=False))
         for (setting, replications), values in zip(parts, results, strict=True):
             for replication, value in zip(replications, values, strict=True):
                 row = {"setting": setting.name, **setting.values, "replication": replication}
@@ -100,35 +98,24 @@ def _own_cluster(setting: SettingResults) -> Mapping[str, Any]:
     return cluster
 
 
-class _Call:
-    def __init__(
-        self, output: str, setting: Setting, folders: list[str], replications: list[int], function: bytes
-    ) -> None:
-        self._output, self._setting, self._folders = output, setting, folders
-        self._replications, self._function = replications, function
-
-    def run(self) -> list[Any]:
-        import cloudpickle
-
-        for path in self._folders:
-            allow_imports_from(path)
-        use_code(self._setting.code)
-        function = cloudpickle.loads(self._function)
-        return [
-            self._apply(function, Unit(self._setting.name, replication)) for replication in self._replications
-        ]
-
-    def _apply(self, function: Callable[..., Any], unit: Unit) -> Any:
-        folder, setting = open_folder(self._output), self._setting
-        data = dataset_of(setting, unit.replication, self._folders[0])
+def _apply(
+    output: str, setting: Setting, folders: list[str], replications: list[int], pickled: bytes
+) -> list[Any]:
+    for path in folders:
+        allow_imports_from(path)
+    use_code(setting.code)
+    function, folder, values = pickle.loads(pickled), open_folder(output), []
+    for replication in replications:
+        unit, data = Unit(setting.name, replication), dataset_of(setting, replication, folders[0])
         if setting.chains:
             compile_once(sampler_of(setting))
-            fit: Fit = stored.sampled_fit(folder, setting, unit.replication, data)
+            fit: Fit = stored.sampled_fit(folder, setting, replication, data)
         else:
             record = folder.read_json(record_name(SCORES, unit))
-            fit = stored.estimated_fit(folder, setting, unit.replication, data, record)
+            fit = stored.estimated_fit(folder, setting, replication, data, record)
         try:
-            return function(fit, copy.deepcopy(data))
+            values.append(function(fit, copy.deepcopy(data)))
         except Exception as error:
             error.add_note(redact(f"In {unit}"))
             raise
+    return values

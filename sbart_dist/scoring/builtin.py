@@ -34,11 +34,9 @@ def bands_and_convergence(fit: Fit, data: Dataset) -> dict[str, float]:
     reference = fit.test_density if data.truth is None else data.truth
     rows, places = metrics.probes(reference)
     draws = fit.density_by_chain(data.X_test.iloc[rows[:, 0]], data.grid[places])
-    scores = (
-        {}
-        if data.truth is None
-        else {"band_coverage": metrics.band_coverage(draws, data.truth[rows, places])}
-    )
+    scores = {}
+    if data.truth is not None:
+        scores["band_coverage"] = metrics.band_coverage(draws, data.truth[rows, places])
     peaks = np.maximum(reference[rows].max(axis=-1), np.finfo(float).tiny)
     return scores | metrics.convergence(draws, reference[rows, places] / peaks)
 

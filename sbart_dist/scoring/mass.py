@@ -13,11 +13,11 @@ _MOST_MASS = 1.02
 _LEAST_MEAN_MASS = 0.8
 _CHECKED_ROWS = 5
 _REFINEMENTS = (4, 16, 64)
-_SETTLED = 0.005  # of the mass, from one refinement to the next
+_TOLERANCE = 0.005  # of the mass, from one refinement to the next
 
 
 def check_mass(fit: Fit, data: Dataset) -> None:
-    """A coarse grid can overstate a narrow peak, so a suspect row is integrated on finer ones until it settles."""
+    """A coarse grid can overstate a narrow peak, so a row with too much mass is integrated on finer ones."""
     mass = np.trapezoid(fit.test_density, data.grid)
     if mass.mean() < _LEAST_MEAN_MASS:
         warnings.warn("over a fifth of the density's mass is missing from the data's grid", stacklevel=2)
@@ -30,7 +30,7 @@ def check_mass(fit: Fit, data: Dataset) -> None:
         edges = refined(data.grid, times)
         finer = fit.density(data.X_test.iloc[rows], (edges[1:] + edges[:-1]) / 2) @ np.diff(edges)
         is_high = finer > _MOST_MASS
-        if (is_wrong := is_high & (np.abs(finer - mass) < _SETTLED * finer)).any():
+        if (is_wrong := is_high & (np.abs(finer - mass) < _TOLERANCE * finer)).any():
             raise InputError(f"the density must integrate to 1, but its mass is {finer[is_wrong].max():.2f}")
         rows, mass = rows[is_high], finer[is_high]
 

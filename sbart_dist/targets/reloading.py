@@ -61,9 +61,7 @@ def _forget(files: Mapping[str, str]) -> None:
         parent, _, name = module.rpartition(".")
         if parent in sys.modules:
             vars(sys.modules[parent]).pop(name, None)
-        with suppress(
-            OSError
-        ):  # Python tells its compiled copy from the source only by the second and the size
+        with suppress(OSError):  # Python compares its bytecode with the source only by second and size
             os.unlink(cache_from_source(file))
     linecache.clearcache()
     for clear in _CACHES:

@@ -11,7 +11,7 @@ import pytest
 from distributed import Status
 from study_helpers import HERE, TOY
 
-from sbart_dist import __version__
+from sbart_dist.clusters.on_worker import compile_once
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.manifest import Unit
 from sbart_dist.store.records import StoredChain
@@ -28,8 +28,8 @@ def first_chain(tmp_path):
     def prepare(name, *overrides):
         folder = open_folder(tmp_path / name)
         _, (setting,) = extend(folder, make_plan([*TOY[2:], *overrides], str(HERE / "conf")), {})
-        job = workers.Job(folder.location, "token", __version__, os.getcwd(), (), checkpoint_seconds=1000)
-        arguments = (job, folder, setting, Unit(setting.name, 0, 0))
+        driver = workers.DriverInfo(folder.location, "token", os.getcwd(), (), checkpoint_seconds=1000)
+        arguments = (driver, folder, setting, Unit(setting.name, 0, 0))
         setting.layout = tasks.find_layout(*arguments)
         return arguments
 
@@ -43,7 +43,7 @@ def test_a_chains_memory_does_not_grow_with_its_draws(first_chain, monkeypatch):
         arguments = first_chain(str(draws), "model.ballast=2000", f"mcmc.draws={draws}")
         tracemalloc.start()
         try:
-            assert tasks.run_chain(*arguments) is None
+            assert sampling.run_chain(*arguments) is None
             peaks.append(tracemalloc.get_traced_memory()[1])
         finally:
             tracemalloc.stop()
@@ -52,12 +52,12 @@ def test_a_chains_memory_does_not_grow_with_its_draws(first_chain, monkeypatch):
 
 def test_a_retiring_worker_saves_its_chain_for_the_next(first_chain, monkeypatch):
     interrupted, whole = first_chain("interrupted", "mcmc.draws=200"), first_chain("whole", "mcmc.draws=200")
-    assert tasks.run_chain(*whole) is None
+    assert sampling.run_chain(*whole) is None
     state, ignore = SimpleNamespace(tasks={}), lambda *_: None
     worker = SimpleNamespace(status=Status.closing, state=state, get_current_task=ignore, log_event=ignore)
     monkeypatch.setattr("distributed.get_worker", lambda: worker)
 
-    outcomes = [tasks.run_chain(*interrupted) for _ in range(4)]  # each gets through one block of 64
+    outcomes = [sampling.run_chain(*interrupted) for _ in range(4)]  # each gets through one block of 64
     assert [type(outcome) for outcome in outcomes] == [Interrupted] * 3 + [type(None)]
     draws = [StoredChain(*arguments[1:]).draws(np.arange(200)) for arguments in (interrupted, whole)]
     np.testing.assert_equal(*draws)
@@ -73,7 +73,7 @@ def test_of_workers_that_start_together_only_one_compiles():
                 time.sleep(0.5)
                 cache.append("kernels")
 
-    threads = [threading.Thread(target=workers.compile_once, args=[Slow()]) for _ in range(4)]
+    threads = [threading.Thread(target=compile_once, args=[Slow()]) for _ in range(4)]
     for thread in threads:
         thread.start()
     for thread in threads:

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from sbart_dist.store.folder import open_folder
 
     folder, shown = open_folder(args.output), None
-    for looks in itertools.count():
+    for poll in itertools.count():
         began = time.process_time()
         with contextlib.redirect_stdout(io.StringIO()) as text:
             is_complete, pause = _show(folder, args.traceback)
@@ -36,8 +36,8 @@ def run(args: argparse.Namespace) -> int:
             print(between * args.watch + (shown := text.getvalue()), end="", flush=True)
         if not args.watch or pause is None:
             break
-        cost = (time.process_time() - began) * (looks > 0)  # the first look also pays for imports
-        time.sleep(max(pause, min(20 * cost, 120)))  # a large study is looked at less often
+        cost = (time.process_time() - began) * (poll > 0)  # the first poll also pays for imports
+        time.sleep(max(pause, min(20 * cost, 120)))  # a large study is polled less often
     return 0 if is_complete else 1
 
 
@@ -49,21 +49,21 @@ def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
     from sbart_dist.store.manifest import MANIFEST
     from sbart_dist.study.detached.record import Detached
 
-    detached, is_driven = Detached.read(folder), live_driver(folder) is not None
-    is_coming = detached is not None and not detached.has_ended and (is_driven or detached.is_alive())
+    detached, has_driver = Detached.read(folder), live_driver(folder) is not None
+    is_active = detached is not None and not detached.has_ended and (has_driver or detached.is_alive())
     note = None
-    if detached is not None and not is_driven:
-        note = "The detached driver is queued or starting." if is_coming else "The detached driver has ended."
-    if (detached is not None or is_driven) and folder.read(MANIFEST) is None:
+    if detached is not None and not has_driver:
+        note = "The detached driver is queued or starting." if is_active else "The detached driver has ended."
+    if (detached is not None or has_driver) and folder.read(MANIFEST) is None:
         print(f"The study has not begun. {note or ''}".rstrip())
         is_complete = False
     else:
         status = read_status(folder)
-        display.show_status(status, note if is_coming else None)
+        display.show_status(status, note if is_active else None)
         display.show_failures(status, tracebacks)
         is_complete = status.is_complete
-    if detached is not None and (is_coming or not is_complete):
+    if detached is not None and (is_active or not is_complete):
         print(f"Detached as {detached}. Its log: {detached.log}")
-    if is_coming and not is_driven and detached is not None and detached.queue:
+    if is_active and not has_driver and detached is not None and detached.queue:
         return is_complete, _LEAST_PAUSE_WHILE_QUEUED
-    return is_complete, _LEAST_PAUSE if is_driven or is_coming else None
+    return is_complete, _LEAST_PAUSE if has_driver or is_active else None

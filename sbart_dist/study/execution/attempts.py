@@ -11,7 +11,7 @@ from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.zarr_arrays.layout import Layout
-from sbart_dist.study.execution.workers import Job, UnfitWorkerError, prepare
+from sbart_dist.study.execution.workers import DriverInfo, UnfitWorkerError, prepare
 from sbart_dist.targets.datasets import dataset_of
 from sbart_dist.targets.methods import build_method, model_of
 
@@ -33,13 +33,13 @@ class Interrupted:
 
 
 Outcome = Layout | Interrupted | Failure | None  # a layout asks the driver for room in the setting's arrays
-Task = Callable[[Job, Folder, Setting, Unit], Outcome]
+Task = Callable[[DriverInfo, Folder, Setting, Unit], Outcome]
 
 
-def attempt(task: Task, job: Job, setting: Setting, unit: Unit) -> Outcome:
+def attempt(task: Task, driver: DriverInfo, setting: Setting, unit: Unit) -> Outcome:
     """Errors come back as text: they may not survive pickling, and Dask would log their credentials."""
     try:
-        return task(job, prepare(job), setting, unit)
+        return task(driver, prepare(driver), setting, unit)
     except UnfitWorkerError as error:
         return Failure(str(error), is_fatal=True, is_unfit=True, hosts=(socket.gethostname(),))
     except (Exception, SystemExit) as error:
@@ -49,7 +49,7 @@ def attempt(task: Task, job: Job, setting: Setting, unit: Unit) -> Outcome:
             redact(message),
             redact(traceback.format_exc()),
             is_fatal=any(map(_is_out_of_space, causes)),
-            lacks_input=not _has_input(job, setting),
+            lacks_input=not _has_input(driver, setting),
             is_of_environment=any(isinstance(cause, OSError | ImportError) for cause in causes),
             hosts=(socket.gethostname(),),
         )
@@ -69,10 +69,10 @@ def _is_out_of_space(error: BaseException) -> bool:
     return isinstance(response, dict) and response.get("Error", {}).get("Code") in _FULL_STORE
 
 
-def _has_input(job: Job, setting: Setting) -> bool:
+def _has_input(driver: DriverInfo, setting: Setting) -> bool:
     try:
         build_method(model_of(setting))
-        dataset_of(setting, 0, job.working_folder)
+        dataset_of(setting, 0, driver.working_folder)
     except (Exception, SystemExit):
         return False
     return True

@@ -13,35 +13,35 @@ from distributed import Client, KilledWorker
 from sbart_dist.clusters.job_pool import pool_of
 from sbart_dist.errors import InputError
 from sbart_dist.store.checkpoint import CHECKPOINTS
-from sbart_dist.store.folder import Folder
+from sbart_dist.store.folder import open_folder
 from sbart_dist.store.manifest import Manifest, Setting, Unit
 from sbart_dist.store.records import FAILURES, record_name
 from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
 from sbart_dist.store.zarr_arrays.layout import Layout
-from sbart_dist.study.execution import tasks
+from sbart_dist.study.execution import sampling, tasks
 from sbart_dist.study.execution.attempts import Failure, Interrupted, Outcome, Task
 from sbart_dist.study.execution.pending_tasks import PendingTasks, Step, TaskResult
 from sbart_dist.study.execution.triage import Triage
-from sbart_dist.study.execution.workers import Job
+from sbart_dist.study.execution.workers import DriverInfo
 
 _LEAST_PENDING = 16  # the scheduler holds a window of the study, so its memory does not grow with it
 _PENDING_PER_WORKER = 4
 _BUNDLE_SECONDS = 1.0
-_MOST_STALLED_ROUNDS = 2  # of Dask giving up on a task whose workers die, with no checkpoint in between
+_MOST_TRIES = 2  # of Dask giving up on a task whose workers die, with no checkpoint in between
 
 
 class Dispatcher:
     """Runs units in the order given; a replication is scored as soon as its last chain is stored."""
 
     def __init__(
-        self, client: Client, job: Job, folder: Folder, manifest: Manifest, configs: dict[str, dict[str, Any]]
+        self, client: Client, driver: DriverInfo, manifest: Manifest, configs: dict[str, dict[str, Any]]
     ) -> None:
         self.workers = 0
-        self._client, self._job, self._folder, self._manifest = client, job, folder, manifest
+        self._client, self._folder, self._manifest = client, open_folder(driver.output), manifest
         self._settings = {setting.name: setting for setting in manifest.settings}
         # Unlike the manifest's, these configs keep their credentials.
         self._pending = PendingTasks(
-            client, job, lambda name: replace(self._settings[name], config=configs[name])
+            client, driver, lambda name: replace(self._settings[name], config=configs[name])
         )
         self.running = self._pending.running  # the share of each that is done
         self._pool = pool_of(client)
@@ -50,10 +50,10 @@ class Dispatcher:
         self._urgent: deque[Step] = deque()
         self._chains_left: Counter[Unit] = Counter()
         self._bundled_scorings: set[Step] = set()  # scorings that went out with their chains
-        self._listeners: dict[Step, Callable[[Outcome], None]] = {}
+        self._callbacks: dict[Step, Callable[[Outcome], None]] = {}
         self._seconds: dict[tuple[Task, str], float] = {}  # that a step of a setting has lately taken
         self._to_run_alone: set[Step] = set()  # those of a bundle whose workers died
-        self._stalls: Counter[tuple[Step, int]] = Counter()
+        self._tries: Counter[tuple[Step, int]] = Counter()
         self._counted = 0.0
 
     def lay_out(self, settings: Iterable[Setting]) -> None:
@@ -71,7 +71,7 @@ class Dispatcher:
 
     def add(self, task: Task, unit: Unit, on_outcome: Callable[[Outcome], None]) -> None:
         """Another kind of task for `run`, to go before the waiting units and be retried as they are."""
-        self._listeners[Step(task, unit)] = on_outcome
+        self._callbacks[Step(task, unit)] = on_outcome
         self._urgent.append(Step(task, unit))
 
     def run(
@@ -94,7 +94,7 @@ class Dispatcher:
             return []
         live = set(self._client.nthreads())
         self.workers, self._counted = len(live), time.monotonic()
-        self._triage.count(live)
+        self._triage.set_workers(live)
         return self._pending.withdraw_misplaced(self._triage.place, live)
 
     def _submit_more(self) -> None:
@@ -123,11 +123,11 @@ class Dispatcher:
         seconds = 0.0
         while steps:
             seconds += self._cost(steps[0])
-            is_amid_replication = steps[0].unit._replace(chain=None) in chains
-            if bundle and (seconds > _BUNDLE_SECONDS * (1 + is_amid_replication) or len(bundle) >= most):
+            is_within_replication = steps[0].unit._replace(chain=None) in chains
+            if bundle and (seconds > _BUNDLE_SECONDS * (1 + is_within_replication) or len(bundle) >= most):
                 break
             bundle.append(step := steps.popleft())
-            if step.unit.chain is not None and step not in self._listeners and step not in self._to_run_alone:
+            if step.unit.chain is not None and step not in self._callbacks and step not in self._to_run_alone:
                 chains[replication := step.unit._replace(chain=None)] += 1
                 if chains[replication] == self._chains_left.get(replication):
                     bundle.append(scoring := self._step(replication))
@@ -136,19 +136,15 @@ class Dispatcher:
         return bundle
 
     def _cost(self, step: Step) -> float:
-        return (
-            math.inf
-            if step in self._to_run_alone
-            else self._seconds.get((step.task, step.unit.setting), math.inf)
-        )
+        if step in self._to_run_alone:
+            return math.inf
+        return self._seconds.get((step.task, step.unit.setting), math.inf)
 
     def _step(self, unit: Unit) -> Step:
-        return Step(self._task_of(unit), unit)
-
-    def _task_of(self, unit: Unit) -> Task:
         if unit.chain is not None:
-            return tasks.run_chain
-        return tasks.score_replication if self._settings[unit.setting].chains else tasks.run_estimator
+            return Step(sampling.run_chain, unit)
+        is_sampler = self._settings[unit.setting].chains > 0
+        return Step(tasks.score_replication if is_sampler else tasks.run_estimator, unit)
 
     def _handle(self, result: TaskResult, on_done: Callable[[Unit, bool], None]) -> None:
         steps, outcomes, worker = result
@@ -158,7 +154,7 @@ class Dispatcher:
         begun, others = steps[: len(outcomes)], steps[len(outcomes) :]
         for step in reversed(others):
             if step not in self._bundled_scorings:
-                is_urgent = step.unit.chain is None or step in self._listeners or self._triage.is_retry(step)
+                is_urgent = step.unit.chain is None or step in self._callbacks or self._triage.is_retry(step)
                 (self._urgent if is_urgent else self._waiting).appendleft(step)
         self._bundled_scorings.difference_update(steps)
         units = {step.unit for step in begun}
@@ -166,24 +162,24 @@ class Dispatcher:
             if outcome is None:
                 kind = (step.task, step.unit.setting)
                 self._seconds[kind] = min((seconds + self._seconds.get(kind, seconds)) / 2, 2 * seconds)
-            if isinstance(outcome := self._judge(step, outcome, worker), Interrupted):
+            if isinstance(outcome := self._classify(step, outcome, worker), Interrupted):
                 self._urgent.append(step)
-            elif step in self._listeners:
-                self._listeners.pop(step)(outcome)
+            elif step in self._callbacks:
+                self._callbacks.pop(step)(outcome)
             else:
                 self._conclude(step.unit, outcome, units, on_done)
 
-    def _judge(self, step: Step, outcome: Outcome | KilledWorker, worker: str) -> Outcome:
+    def _classify(self, step: Step, outcome: Outcome | KilledWorker, worker: str) -> Outcome:
         """`Interrupted` if the step is to run again."""
         if isinstance(outcome, KilledWorker):
-            return self._after_deaths(step)
+            return self._after_worker_deaths(step)
         if isinstance(outcome, Failure):
             if (failure := self._triage.final(step, worker, outcome)) is not None and failure.is_fatal:
                 raise StudyStoppedError(failure.message)
             return failure or Interrupted()
         if not isinstance(outcome, Interrupted):
             self._triage.succeeded(step, worker)
-        if isinstance(outcome, Layout) and step not in self._listeners:
+        if isinstance(outcome, Layout) and step not in self._callbacks:
             return self._after_widening(step.unit, outcome)
         return outcome
 
@@ -204,12 +200,12 @@ class Dispatcher:
                     self._urgent.append(self._step(replication))
         on_done(unit, outcome is None)
 
-    def _after_deaths(self, step: Step) -> Failure | Interrupted:
+    def _after_worker_deaths(self, step: Step) -> Failure | Interrupted:
         """A chain may outlive any number of workers, as long as its checkpoints move on."""
         self._to_run_alone.add(step)
         stage = (step, len(self._folder.names(f"{CHECKPOINTS}/{step.unit.place}")))
-        self._stalls[stage] += 1
-        if self._stalls[stage] < _MOST_STALLED_ROUNDS:
+        self._tries[stage] += 1
+        if self._tries[stage] < _MOST_TRIES:
             return Interrupted()
         return Failure(
             "its workers died again and again before it could save any progress. Give them more memory "

@@ -9,7 +9,6 @@ from distributed import KilledWorker
 from distributed.client import ClosedClientError
 from rich.console import Console
 
-from sbart_dist._version import __version__
 from sbart_dist.clusters.clients import open_client
 from sbart_dist.errors import InputError
 from sbart_dist.results.remaining import remaining
@@ -23,7 +22,7 @@ from sbart_dist.store.report_page import remove_stale_report
 from sbart_dist.study.execution.dispatch import Dispatcher, StudyStoppedError
 from sbart_dist.study.execution.progress import ProgressDisplay
 from sbart_dist.study.execution.rounds import Round
-from sbart_dist.study.execution.workers import Job, check_workers
+from sbart_dist.study.execution.workers import DriverInfo, check_workers
 from sbart_dist.study.planning.extend import reconcile, stored_manifest
 from sbart_dist.study.planning.growth.history import record_command
 from sbart_dist.study.planning.growth.removal import settle_packs
@@ -150,10 +149,9 @@ class _Driver:
         """Starts the cluster, which a study with nothing to do never needs."""
         plan, manifest = self._plan, self._extension.manifest
         remove_stale_report(self._folder)
-        job = Job(
+        driver = DriverInfo(
             output=self._folder.location,
             token=self._lock.token,
-            version=__version__,
             working_folder=manifest.working_folder,
             import_folders=tuple(plan.import_folders),
             checkpoint_seconds=plan.options.checkpoint_seconds,
@@ -164,8 +162,8 @@ class _Driver:
         }
         self._display.stage("Waiting for workers")
         client = self._cluster_stack.enter_context(open_client(plan.options.cluster))
-        check_workers(client, job)
-        dispatcher = Dispatcher(client, job, self._folder, manifest, configs)
+        check_workers(client, driver)
+        dispatcher = Dispatcher(client, driver, manifest, configs)
         self._display.stage("Preparing the settings (a machine's first run compiles the sampler, once)")
         dispatcher.lay_out(self._settings.values())
         return dispatcher

@@ -1,5 +1,6 @@
 """The Dask tasks that have been submitted. Each is a bundle of steps: Dask's cost is for a task, however short."""
 
+import itertools
 import queue
 import time
 from collections.abc import Callable, Sequence
@@ -8,11 +9,12 @@ from typing import NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
+from sbart_dist.clusters.on_worker import is_abandoned
 from sbart_dist.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.study.execution.attempts import Failure, Outcome, Task, attempt
-from sbart_dist.study.execution.workers import Job, is_abandoned, pace_reports
+from sbart_dist.study.execution.workers import DriverInfo, pace_reports
 
 _LONGEST_BUNDLE_SECONDS = 5.0  # if its steps prove slower than was thought, the rest are handed back
 _NOWHERE = "tcp://127.0.0.1:0"  # a task for this worker waits, and shows a job queue that there is work
@@ -42,18 +44,17 @@ class _Submitted:
 
 
 class PendingTasks:
-    def __init__(self, client: Client, job: Job, setting_named: Callable[[str], Setting]) -> None:
+    def __init__(self, client: Client, driver: DriverInfo, setting_named: Callable[[str], Setting]) -> None:
         self.running: dict[Unit, float] = {}  # the share of each that is done
-        self._client, self._job, self._setting_named = client, job, setting_named
+        self._client, self._driver, self._setting_named = client, driver, setting_named
         self._tasks: dict[str, _Submitted] = {}
-        self._units: set[Unit] = set()
-        self._submitted = 0
+        self._numbers = itertools.count()
         self._checked = time.monotonic()
         self._replies: queue.SimpleQueue[list] = queue.SimpleQueue()
         self._progress: queue.SimpleQueue[list] = queue.SimpleQueue()
-        self._run = guarded(topic := f"{job.token}-replies")
+        self._run = guarded(topic := f"{driver.token}-replies")
         client.subscribe_topic(topic, lambda event: self._replies.put(event[1]))
-        client.subscribe_topic(job.token, lambda event: self._progress.put(event[1]))
+        client.subscribe_topic(driver.token, lambda event: self._progress.put(event[1]))
 
     def __len__(self) -> int:
         return len(self._tasks)
@@ -62,20 +63,14 @@ class PendingTasks:
         """`pace` is the seconds between a task's reports of progress."""
         names = {step.unit.setting for steps in bundles for step in steps}
         settings = {name: self._setting_named(name) for name in names}
-        calls = [
-            sealed(
-                _run_bundle, self._job, [(task, settings[unit.setting], unit) for task, unit in steps], pace
-            )
-            for steps in bundles
-        ]
+        work = [[(task, settings[unit.setting], unit) for task, unit in steps] for steps in bundles]
+        calls = [sealed(_run_bundle, self._driver, steps, pace) for steps in work]
         # A key is never used twice, so Dask cannot answer a retry from memory.
-        keys = [f"study-{self._job.token}-{self._submitted + at}" for at in range(len(bundles))]
-        self._submitted += len(bundles)
+        keys = [f"study-{self._driver.token}-{next(self._numbers)}" for _ in bundles]
         where = None if workers is None else sorted(workers) or [_NOWHERE]
         futures = self._client.map(self._run, calls, key=keys, workers=where, priority=priority)
         for key, steps, future in zip(keys, bundles, futures, strict=True):
             self._tasks[key] = _Submitted(steps, workers, future)
-            self._units.update(step.unit for step in steps)
 
     def collect(self) -> list[TaskResult]:
         """Those that have ended. Waits up to a second for one."""
@@ -85,9 +80,9 @@ class PendingTasks:
         except queue.Empty:
             replies = []
         replies += _drain(self._replies)
-        for *place, fraction in _drain(self._progress):
-            if (unit := Unit(*place)) in self._units:
-                self.running[unit] = fraction
+        for key, *place, fraction in _drain(self._progress):
+            if key in self._tasks:
+                self.running[Unit(*place)] = fraction
         results = [self._finish(key, Reply.of(reply)) for key, *reply in replies if key in self._tasks]
         if time.monotonic() - self._checked >= 1:
             self._checked = time.monotonic()
@@ -130,13 +125,12 @@ class PendingTasks:
         task = self._tasks.pop(key)
         task.future.release()
         for _, unit in task.steps:
-            self._units.discard(unit)
             self.running.pop(unit, None)
         return task
 
 
 def _run_bundle(
-    job: Job, steps: list[tuple[Task, Setting, Unit]], pace: float
+    driver: DriverInfo, steps: list[tuple[Task, Setting, Unit]], pace: float
 ) -> list[tuple[Outcome, float]]:
     """Stops at the first step that does not succeed, as the next may need it."""
     pace_reports(pace)
@@ -146,7 +140,7 @@ def _run_bundle(
         is_scoring_the_last = unit.chain is None and at and steps[at - 1][2]._replace(chain=None) == unit
         if at and (is_abandoned() or (now - began > _LONGEST_BUNDLE_SECONDS and not is_scoring_the_last)):
             break
-        outcome, started, now = attempt(task, job, setting, unit), now, time.perf_counter()
+        outcome, started, now = attempt(task, driver, setting, unit), now, time.perf_counter()
         outcomes.append((outcome, now - started))
         if outcome is not None:
             break

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from sbart_dist.clusters.on_worker import compile_once, is_abandoned
 from sbart_dist.model.interface import Block, Chain, Schedule
 from sbart_dist.model.lengths import ChainLength, Lengths
 from sbart_dist.model.runner import BLOCK_SECONDS, Runner, reusable_draws, run_blocks
@@ -20,41 +21,43 @@ from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import CHAINS, PRESET, DamagedChainError, StoredChain, publish, record_name
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Interrupted, Outcome
-from sbart_dist.study.execution.workers import Job, compile_once, is_abandoned, report_progress
+from sbart_dist.study.execution.workers import DriverInfo, report_progress
 from sbart_dist.targets.datasets import dataset_of
 from sbart_dist.targets.digests import seed_of
 from sbart_dist.targets.fingerprints import samplers_fingerprint
 from sbart_dist.targets.methods import sampler_of
+from sbart_dist.targets.reloading import use_code
 
 _FIRST_BLOCK = 64
 _MOST_HELD_BYTES = 32 * 2**20
 _WORTH_A_SYNC_SECONDS = 10.0  # a shorter chain is cheaper to run again after a power cut
 
 
-def sample_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
+def run_chain(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
+    use_code(setting.code)
     wanted, stored = AutoLength.of(folder, setting, unit.replication), _stored(folder, setting, unit)
     if stored is not None and wanted.is_reached_by(stored):
         return None
-    report_progress(job, unit, 0.0)
+    report_progress(driver, unit, 0.0)
     compile_once(sampler_of(setting))
-    runner = runner_of(job, setting, unit)
+    runner = runner_of(driver, setting, unit)
     length = runner.length(wanted.goal)
     reused = _reusable(stored, runner, length)
     try:
-        task = _ChainTask(job, folder, setting, unit, length, None if reused is None else stored)
+        task = _ChainTask(driver, folder, setting, unit, length, None if reused is None else stored)
         return task.run(wanted.goal.preset, reused)
     except DamagedChainError:
         folder.remove(record_name(CHAINS, unit))
         return Interrupted()  # to run again, from the start
 
 
-def runner_of(job: Job, setting: Setting, unit: Unit) -> Runner:
-    rows = len(dataset_of(setting, unit.replication, job.working_folder).y)
+def runner_of(driver: DriverInfo, setting: Setting, unit: Unit) -> Runner:
+    rows = len(dataset_of(setting, unit.replication, driver.working_folder).y)
     return Runner(Lengths.of(setting.config["mcmc"]), rows)
 
 
-def start_chain(job: Job, setting: Setting, unit: Unit, schedule: Schedule) -> Chain:
-    sampler, data = sampler_of(setting), dataset_of(setting, unit.replication, job.working_folder)
+def start_chain(driver: DriverInfo, setting: Setting, unit: Unit, schedule: Schedule) -> Chain:
+    sampler, data = sampler_of(setting), dataset_of(setting, unit.replication, driver.working_folder)
     return sampler.start(data.X, data.y, schedule, seed_of(setting, unit), **censoring(sampler.start, data))
 
 
@@ -88,7 +91,7 @@ def _reusable(stored: StoredChain | None, runner: Runner, length: ChainLength) -
 
 @dataclass
 class _ChainTask:
-    job: Job
+    driver: DriverInfo
     folder: Folder
     setting: Setting
     unit: Unit
@@ -99,7 +102,7 @@ class _ChainTask:
         folder, setting, unit, earlier = self.folder, self.setting, self.unit, self.earlier
         with counting_warnings() as warnings:
             started = _clocks()
-            chain = start_chain(self.job, setting, unit, self.length.to_run)
+            chain = start_chain(self.driver, setting, unit, self.length.to_run)
             if not setting.layout.covers(layout := layout_of(chain)):
                 return layout
             checkpoint = self._restore(chain, _clocks() - started)
@@ -153,9 +156,9 @@ class _ChainTask:
 
     def _sample(self, chain: Chain, checkpoint: Checkpoint) -> bool:
         """Run to the end, in blocks short enough to answer Dask in between. False if it was abandoned."""
-        job, end = self.job, self.length.schedule.iterations
+        interval, end = self.driver.checkpoint_seconds, self.length.schedule.iterations
         saved = reported = (started := _clocks())[0]
-        for block in run_blocks(chain, self.length, _FIRST_BLOCK, min(BLOCK_SECONDS, job.checkpoint_seconds)):
+        for block in run_blocks(chain, self.length, _FIRST_BLOCK, min(BLOCK_SECONDS, interval)):
             checkpoint.hold(_named(block))
             _add_time(checkpoint, _clocks() - started)
             if chain.iteration >= end:
@@ -164,11 +167,11 @@ class _ChainTask:
                 checkpoint.save(chain.iteration, chain.snapshot())
                 return False
             now = time.perf_counter()
-            if now - saved >= job.checkpoint_seconds or checkpoint.held_bytes >= _MOST_HELD_BYTES:
+            if now - saved >= interval or checkpoint.held_bytes >= _MOST_HELD_BYTES:
                 checkpoint.save(chain.iteration, chain.snapshot())
                 saved = time.perf_counter()
             if now - reported >= 2:
-                report_progress(job, self.unit, chain.iteration / end)
+                report_progress(self.driver, self.unit, chain.iteration / end)
                 reported = now
             started = _clocks()
         return True

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from sbart_dist.clusters.on_worker import compile_once
 from sbart_dist.data.sources import Dataset
 from sbart_dist.model.summaries import density_diagnostics
 from sbart_dist.results.remaining import AutoLength
@@ -25,42 +26,35 @@ from sbart_dist.store.records import (
     record_name,
 )
 from sbart_dist.store.zarr_arrays.layout import Layout
-from sbart_dist.study.execution.attempts import Outcome
-from sbart_dist.study.execution.sampling import layout_of, runner_of, sample_chain, start_chain
-from sbart_dist.study.execution.workers import Job, compile_once, report_progress
+from sbart_dist.study.execution.sampling import layout_of, runner_of, start_chain
+from sbart_dist.study.execution.workers import DriverInfo, report_progress
 from sbart_dist.targets.datasets import dataset_of, source_of
 from sbart_dist.targets.methods import estimator_of, sampler_of
 from sbart_dist.targets.reloading import use_code
 
 
-def find_layout(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layout:
+def find_layout(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> Layout:
     use_code(setting.code)
     if not setting.chains:
-        return _prediction_layout(dataset_of(setting, unit.replication, job.working_folder))
+        return _prediction_layout(dataset_of(setting, unit.replication, driver.working_folder))
     compile_once(sampler_of(setting))
-    return layout_of(start_chain(job, setting, unit, runner_of(job, setting, unit).presets[0].to_run))
+    return layout_of(start_chain(driver, setting, unit, runner_of(driver, setting, unit).presets[0].to_run))
 
 
-def run_chain(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
-    use_code(setting.code)
-    return sample_chain(job, folder, setting, unit)
-
-
-def score_replication(job: Job, folder: Folder, setting: Setting, unit: Unit) -> None:
+def score_replication(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> None:
     """Under `mcmc=auto` it may instead ask for longer chains, which the driver's next round runs."""
-    report_progress(job, unit, 0.0)
+    report_progress(driver, unit, 0.0)
     use_code(setting.code)
     compile_once(sampler_of(setting))
-    data = dataset_of(setting, unit.replication, job.working_folder)
+    data = dataset_of(setting, unit.replication, driver.working_folder)
     record = folder.read_json(record_name(SCORES, unit))
     try:
         fit = stored.sampled_fit(folder, setting, unit.replication, data)
-        if (
-            not is_scored(setting, record)
-            and (record := _score(job, folder, setting, unit, fit, data)) is None
-        ):
+        if not is_scored(setting, record):
+            record = _score(driver, folder, setting, unit, fit, data)
+        if record is None:
             return
-        _complete(job, folder, setting, unit, record, fit, data)
+        _complete(driver, folder, setting, unit, record, fit, data)
     except DamagedChainError as error:
         record = folder.read_json(record_name(SCORES, unit))
         if is_scored(setting, record) and not lacking_metrics(setting, record):
@@ -71,12 +65,12 @@ def score_replication(job: Job, folder: Folder, setting: Setting, unit: Unit) ->
         thin(folder, setting, chain.unit)
 
 
-def run_estimator(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Layout | None:
+def run_estimator(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> Layout | None:
     use_code(setting.code)
-    data = dataset_of(setting, unit.replication, job.working_folder)
+    data = dataset_of(setting, unit.replication, driver.working_folder)
     if not setting.layout.covers(layout := _prediction_layout(data)):
         return layout
-    report_progress(job, unit, 0.0)
+    report_progress(driver, unit, 0.0)
     if (record := folder.read_json(record_name(SCORES, unit))) is not None:
         fit = stored.estimated_fit(folder, setting, unit.replication, data, record)
     else:
@@ -88,11 +82,11 @@ def run_estimator(job: Job, folder: Folder, setting: Setting, unit: Unit) -> Lay
         publish(folder, setting, unit, layout, lambda name: [arrays[name]], record)
         fit = stored.fresh_fit(estimator, density, data, record)
     if lacking_metrics(setting, record):
-        _complete(job, folder, setting, unit, record, fit, data)
+        _complete(driver, folder, setting, unit, record, fit, data)
     return None
 
 
-def gather_block(job: Job, folder: Folder, setting: Setting, unit: Unit) -> None:
+def gather_block(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> None:
     """Move the chains of the block that starts at this replication into their shards."""
     assert setting.block is not None
     replications = range(unit.replication, min(unit.replication + setting.block[0], setting.replications))
@@ -100,9 +94,9 @@ def gather_block(job: Job, folder: Folder, setting: Setting, unit: Unit) -> None
 
 
 def _score(
-    job: Job, folder: Folder, setting: Setting, unit: Unit, fit: SampledFit, data: Dataset
+    driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit, fit: SampledFit, data: Dataset
 ) -> Record | None:
-    wanted, runner = AutoLength.of(folder, setting, unit.replication), runner_of(job, setting, unit)
+    wanted, runner = AutoLength.of(folder, setting, unit.replication), runner_of(driver, setting, unit)
     if not all(map(wanted.is_reached_by, fit.chains)):
         return None  # this task ran before, and asked for longer chains
     if (goal := wanted.goal).verdict is None:
@@ -130,13 +124,13 @@ def _score(
 
 
 def _complete(
-    job: Job, folder: Folder, setting: Setting, unit: Unit, record: Record, fit: Fit, data: Dataset
+    driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit, record: Record, fit: Fit, data: Dataset
 ) -> None:
     """Add the user's metrics to a record, and store it."""
     failure = None
     if setting.metrics:
         record, failure = stored.add_own_metrics(
-            setting, record, fit, data, source_of(setting, job.working_folder)
+            setting, record, fit, data, source_of(setting, driver.working_folder)
         )
     is_all_there_is = setting.keep_every != 1
     folder.write_json(

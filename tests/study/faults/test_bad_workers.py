@@ -120,9 +120,9 @@ class Pool:
 def test_a_retry_goes_to_another_host_and_waits_for_one_if_a_queue_may_supply_it():
     triage, step = Triage(pool := Pool()), Step(print, Unit("default", 0, 0))
     missing = Failure("no such file", is_of_environment=True, hosts=("a",))
-    triage.count(["tls://a:1", "tls://a:2"])
+    triage.set_workers(["tls://a:1", "tls://a:2"])
     assert triage.final(step, "tls://a:1", missing) is None and triage.place(step) == frozenset()
-    triage.count(["tls://a:1", "tls://a:2", "tls://b:1"])
+    triage.set_workers(["tls://a:1", "tls://a:2", "tls://b:1"])
     assert triage.place(step) == {"tls://b:1"} and triage.place() is None
 
     assert triage.final(step, "tls://a:2", missing._replace(lacks_input=True)) is None

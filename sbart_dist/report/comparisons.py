@@ -1,7 +1,7 @@
 """Methods compared on the same data, replication by replication, which cancels the luck of the data."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,28 +11,15 @@ from scipy.special import stdtrit
 from sbart_dist.errors import InputError
 from sbart_dist.report.labels import data_keys, label_of, method_keys, metric_named, short_label
 from sbart_dist.report.plots.style import COLOURS, NothingToPlotError, label_rows, panels
+from sbart_dist.results.study import SettingResults, Study
 
-if TYPE_CHECKING:
-    from sbart_dist.results.study import SettingResults, Study
-
-_COLUMNS = [
-    "setting",
-    "data",
-    "method",
-    "baseline",
-    "pairs",
-    "higher",
-    "difference",
-    "se",
-    "lower",
-    "upper",
-    "ties",
-]
+_NAMES = ["setting", "data", "method", "baseline"]
+_STATISTICS = ["pairs", "higher", "difference", "se", "lower", "upper", "ties"]
 _MOST_ROWS = 30
 
 
 def paired_differences(
-    study: "Study", metric: str = "tv", baseline: Mapping[str, Any] | None = None
+    study: Study, metric: str = "tv", baseline: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
     """Each method minus the baseline on the same data, with its standard error and 95% t interval.
 
@@ -55,24 +42,16 @@ def paired_differences(
         reference = _values(first, metric)
         for setting in scored:
             values = _values(setting, metric)
-            # Two infinities of one sign tie.
-            differences = np.array(
-                [
-                    0.0 if values[r] == reference[r] else values[r] - reference[r]
-                    for r in values
-                    if r in reference
-                ]
-            )
-            if setting is not first and len(differences):
-                names = [
-                    short_label(setting, of_data),
-                    *(short_label(s, of_method) for s in (setting, first)),
-                ]
-                rows.append([setting.name, *names, *_summarise(differences)])
-    return pd.DataFrame(rows, columns=_COLUMNS).set_index("setting")
+            pairs = [(values[r], reference[r]) for r in values if r in reference]
+            if setting is not first and pairs:
+                # Two infinities of one sign tie.
+                differences = np.array([0.0 if ours == theirs else ours - theirs for ours, theirs in pairs])
+                methods = [short_label(one, of_method) for one in (setting, first)]
+                rows.append([setting.name, short_label(setting, of_data), *methods, *_summarise(differences)])
+    return pd.DataFrame(rows, columns=_NAMES + _STATISTICS).set_index("setting")
 
 
-def plot_differences(study: "Study", metric: str = "tv", baseline: Mapping[str, Any] | None = None) -> Figure:
+def plot_differences(study: Study, metric: str = "tv", baseline: Mapping[str, Any] | None = None) -> Figure:
     """`paired_differences` with their intervals, in colour where those exclude zero."""
     table = paired_differences(study, metric, baseline)
     table = table[np.isfinite(table.difference.astype(float))]
@@ -95,7 +74,7 @@ def plot_differences(study: "Study", metric: str = "tv", baseline: Mapping[str, 
     return figure
 
 
-def _on_the_same_data(study: "Study") -> list[list["SettingResults"]]:
+def _on_the_same_data(study: Study) -> list[list[SettingResults]]:
     """Settings of different studies may read the same rows from different places, or other rows by one config."""
     keys = [key for key in data_keys(study) if key not in ("data.path", "data.folder")]
     groups: dict[object, list[SettingResults]] = {}
@@ -104,7 +83,7 @@ def _on_the_same_data(study: "Study") -> list[list["SettingResults"]]:
     return list(groups.values())
 
 
-def _values(setting: "SettingResults", metric: str) -> dict[int, float]:
+def _values(setting: SettingResults, metric: str) -> dict[int, float]:
     values = {r: scores.get(metric, np.nan) for r, scores in setting.scores.items()}
     return {r: value for r, value in values.items() if not np.isnan(value)}
 
@@ -114,5 +93,13 @@ def _summarise(differences: np.ndarray) -> list[float]:
     with np.errstate(invalid="ignore"):  # a method that gave a held-out y no density scores minus infinity
         mean = differences.mean()
         error = differences.std(ddof=1) / np.sqrt(pairs) if pairs > 1 else np.nan
-    reach = stdtrit(max(pairs - 1, 1), 0.975) * error
-    return [pairs, (differences > 0).sum(), mean, error, mean - reach, mean + reach, (differences == 0).sum()]
+    half_width = stdtrit(max(pairs - 1, 1), 0.975) * error
+    return [
+        pairs,
+        (differences > 0).sum(),
+        mean,
+        error,
+        mean - half_width,
+        mean + half_width,
+        (differences == 0).sum(),
+    ]

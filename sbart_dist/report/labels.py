@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from pathlib import PurePath
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import pandas as pd
 
 from sbart_dist.errors import InputError
-
-if TYPE_CHECKING:
-    from sbart_dist.results.study import SettingResults, Study
+from sbart_dist.results.study import SettingResults, Study
 
 
 class Metric(NamedTuple):
@@ -42,7 +42,13 @@ MEASURES = {
 }
 
 
-def metric_named(name: str, study: "Study | None" = None) -> Metric:
+def estimand_columns(table: pd.DataFrame) -> dict[str, str]:
+    """The headings of those columns of `Study.estimands` that hold a value."""
+    headings = {"truth": "Truth", "estimate": "Estimate", **MEASURES}
+    return {name: heading for name, heading in headings.items() if table[name].notna().any()}
+
+
+def metric_named(name: str, study: Study | None = None) -> Metric:
     """With a study, its own metrics are known too."""
     known = list(METRICS) if study is None else study.metric_names
     if name not in known:
@@ -60,32 +66,32 @@ def rejected_title(kinds: Iterable[str | None]) -> str:
     return "Expected rejected points" if len(found) == 1 else "Rejected points, counted or expected"
 
 
-def kind_of(metric: str, setting: "SettingResults") -> str:
+def kind_of(metric: str, setting: SettingResults) -> str:
     """What to put after a setting's value of a metric, or after its label in a plot of that metric."""
     return " (expected)" if metric == "rejected_mean" and setting.rejected_kind == "expectation" else ""
 
 
-def main_metric(study: "Study") -> str:
+def main_metric(study: Study) -> str:
     """TV where every finished replication knows its truth, and otherwise the log density."""
     return "tv" if study.metrics.tv.notna().all() else "log_density"
 
 
-def data_keys(study: "Study") -> list[str]:
+def data_keys(study: Study) -> list[str]:
     """The swept keys that change the data."""
     return [key for key in study.swept if key.split(".")[0] in ("data", "seed")]
 
 
-def method_keys(study: "Study") -> list[str]:
+def method_keys(study: Study) -> list[str]:
     of_data = data_keys(study)
     return [key for key in study.swept if key not in of_data]
 
 
-def label_of(setting: "SettingResults", keys: Iterable[str]) -> str:
+def label_of(setting: SettingResults, keys: Iterable[str]) -> str:
     """Its values of those keys, as in "data.p=5 model=paper"."""
     return " ".join(f"{key}={setting.values[key]}" for key in keys if setting.values[key] is not None)
 
 
-def short_label(setting: "SettingResults", keys: Iterable[str]) -> str:
+def short_label(setting: SettingResults, keys: Iterable[str]) -> str:
     """The same for a figure, where room is scarce: "p=5 paper"."""
     words = []
     for key in keys:
@@ -100,7 +106,7 @@ def short_label(setting: "SettingResults", keys: Iterable[str]) -> str:
     return " ".join(words)
 
 
-def grouped(settings: Iterable["SettingResults"], keys: list[str]) -> list[list["SettingResults"]]:
+def grouped(settings: Iterable[SettingResults], keys: list[str]) -> list[list[SettingResults]]:
     """The settings that share their values of those keys, in the study's order."""
     groups: dict[str, list[SettingResults]] = {}
     for setting in settings:

@@ -5,15 +5,12 @@ import io
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from sbart_dist.errors import InputError
-from sbart_dist.report.labels import MEASURES, metric_named
-from sbart_dist.results.study import own_metrics
+from sbart_dist.report.labels import estimand_columns, metric_named
+from sbart_dist.results.study import Study, own_metrics
 from sbart_dist.scoring.columns import REJECTED_KIND
-
-if TYPE_CHECKING:
-    from sbart_dist.results.study import Study
 
 _MAIN = ("tv", "log_density", "crps", "coverage_90")
 _NOTE = "Monte Carlo standard errors are in parentheses."
@@ -32,7 +29,7 @@ class _Table(NamedTuple):
 
 
 def format_table(
-    study: "Study", format: str = "markdown", metrics: Sequence[str] | None = None, only: str | None = None
+    study: Study, format: str = "markdown", metrics: Sequence[str] | None = None, only: str | None = None
 ) -> str:
     """A table of the `metrics` and, unless they are named, one of any estimands. `only` picks one of the two."""
     writers: dict[str, Callable[[list[_Table]], str]] = {"latex": _latex, "markdown": _markdown, "csv": _csv}
@@ -40,9 +37,9 @@ def format_table(
         raise InputError(f"the format is one of {', '.join(writers)}, and `only` is metrics or estimands")
     if study.metrics.empty:
         raise InputError(f"{study.name} has no finished replication")
-    tables = [] if only == "estimands" else [_of_metrics(study, metrics)]
+    tables = [] if only == "estimands" else [_metrics_table(study, metrics)]
     if only == "estimands" or (only is None and metrics is None and len(study.estimands)):
-        tables.append(_of_estimands(study))
+        tables.append(_estimands_table(study))
     return writers[format](tables)
 
 
@@ -57,7 +54,7 @@ def rounded(mean: float, error: float) -> tuple[str, str]:
     return first, second
 
 
-def _of_metrics(study: "Study", metrics: Sequence[str] | None) -> _Table:
+def _metrics_table(study: Study, metrics: Sequence[str] | None) -> _Table:
     summary = study.summary[study.summary.replications > 0]
     names = metrics or [name for name in (*_MAIN, *own_metrics(study)) if summary[name].notna().any()]
     columns = {name: metric_named(name, study).title for name in names}
@@ -67,20 +64,14 @@ def _of_metrics(study: "Study", metrics: Sequence[str] | None) -> _Table:
     return _table(study, summary.fillna({REJECTED_KIND: ""}).reset_index().to_dict("records"), kinds, columns)
 
 
-def _of_estimands(study: "Study") -> _Table:
+def _estimands_table(study: Study) -> _Table:
     if study.estimands.empty:
         raise InputError(f"{study.name} has no results for any estimand")
-    shown = {"truth": "Truth", "estimate": "Estimate", **MEASURES}
-    columns = {name: title for name, title in shown.items() if study.estimands[name].notna().any()}
-    return _table(
-        study,
-        study.estimands.sort_values("estimand", kind="stable").to_dict("records"),
-        ["estimand"],
-        columns,
-    )
+    records = study.estimands.sort_values("estimand", kind="stable").to_dict("records")
+    return _table(study, records, ["estimand"], estimand_columns(study.estimands))
 
 
-def _table(study: "Study", records: list[Any], first: list[str], columns: dict[str, str]) -> _Table:
+def _table(study: Study, records: list[Any], first: list[str], columns: dict[str, str]) -> _Table:
     values = {setting.name: setting.values for setting in study.settings}  # pandas would turn 20 into 20.0
     rows = []
     for record in records:
@@ -133,17 +124,19 @@ def _csv(tables: list[_Table]) -> str:
     rows = []
     for table in tables:
         for words, pairs in table.rows:
-            row = dict(zip(table.labels, map(_inert, words), strict=True))
+            row = dict(zip(table.labels, map(_escape_formula, words), strict=True))
             for name, (mean, error) in zip(table.columns, pairs, strict=True):
                 row |= {name: mean} | ({} if name in ("replications", "truth") else {f"{name}_se": error})
             rows.append(row)
     names, file = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerows([list(map(_inert, names)), *([row.get(name, "") for name in names] for row in rows)])
+    writer.writerows(
+        [list(map(_escape_formula, names)), *([row.get(name, "") for name in names] for row in rows)]
+    )
     return file.getvalue()
 
 
-def _inert(cell: str) -> str:
+def _escape_formula(cell: str) -> str:
     """A spreadsheet would run text that begins like a formula."""
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(
         r"[-+][\d.]+(e[-+]?\d+)?", cell

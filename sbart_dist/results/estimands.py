@@ -40,14 +40,12 @@ def performance(estimates: pd.DataFrame) -> dict[str, float]:
     covered = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
     spread, coverage = _sd(estimate), covered.mean()
     mse, mse_error = _mean((estimate - truth) ** 2)
+    rmse = math.sqrt(mse)
     pairs = {
         "estimate": _mean(estimate),
         "bias": _mean(estimate - truth),
         "empirical_se": (spread, spread / math.sqrt(2 * max(count - 1, 1))),
-        "rmse": (
-            math.sqrt(mse),
-            mse_error / (2 * math.sqrt(mse)) if mse else mse_error,
-        ),  # by the delta method
+        "rmse": (rmse, mse_error / (2 * rmse) if mse else mse_error),  # by the delta method
         "coverage": (coverage, math.sqrt(coverage * (1 - coverage) / count)),
         "width": _mean(upper - lower),
     }

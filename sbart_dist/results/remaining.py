@@ -10,12 +10,10 @@ from sbart_dist.store.records import (
     CHAINS,
     LENGTHS,
     PRESET,
-    SCORES,
     DamagedChainError,
     StoredChain,
-    is_scored,
+    finished_scores,
     lacking_metrics,
-    read_records,
     record_name,
     recorded,
 )
@@ -49,27 +47,24 @@ class AutoLength(NamedTuple):
 def remaining(folder: Folder, setting: Setting) -> list[Unit]:
     """Chains that are missing or too short, and replications that lack a score or one of their metrics."""
     stored = set(recorded(folder, CHAINS, setting.name))
-    lacking = {
-        unit.replication: bool(lacking_metrics(setting, record))
-        for unit, record in read_records(folder, SCORES, setting.name)
-        if is_scored(setting, record)
-    }
-    # Then a record alone shows that a chain is as it should be.
-    is_plain = not setting.earlier_draws and setting.keep_every == 1 and setting.budget is None
+    scores = finished_scores(folder, setting)
+    # A chain that was never lengthened or thinned is complete once it has a record.
+    record_suffices = not setting.earlier_draws and setting.keep_every == 1 and setting.budget is None
     units = []
     for replication in range(setting.replications):
         whole = Unit(setting.name, replication)
         chains = [Unit(setting.name, replication, chain) for chain in range(setting.chains)]
         missing = [unit for unit in chains if unit not in stored]
-        needs_all_draws = replication not in lacking or (lacking[replication] and not setting.keep_every)
-        if chains and needs_all_draws and not is_plain:
+        lacks_metrics = replication in scores and bool(lacking_metrics(setting, scores[replication]))
+        needs_all_draws = replication not in scores or (lacks_metrics and not setting.keep_every)
+        if chains and needs_all_draws and not record_suffices:
             wanted = AutoLength.of(folder, setting, replication)
             missing = [
                 unit
                 for unit in chains
                 if unit not in stored or not _has_reached(folder, setting, unit, wanted)
             ]
-        if missing or lacking.get(replication, True):
+        if missing or lacks_metrics or replication not in scores:
             units += [*missing, whole]
     return units
 

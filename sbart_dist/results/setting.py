@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 class SettingResults:
     def __init__(self, folder: Folder, manifest: Manifest, setting: Setting, trust: bool) -> None:
         self.name = setting.name
-        self.label = setting.label(manifest.swept) or setting.name
+        self.label = manifest.label(setting)
         self.values = {key: setting.value(key) for key in manifest.swept}
         self.config, self.choices, self.value = setting.config, setting.choices, setting.value
         self.replications, self.chains = setting.replications, setting.chains

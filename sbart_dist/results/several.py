@@ -4,10 +4,11 @@ import copy
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from sbart_dist.errors import InputError
-from sbart_dist.results.status import SettingStatus, Status
+from sbart_dist.results.status import Status
 from sbart_dist.results.study import Study
 
 STUDY = "study"
@@ -43,16 +44,10 @@ class SeveralStudies(Study):
     def status(self) -> Status:
         parts = [study.status() for study in self._studies.values()]
         own = (progress for part in parts for progress in part.settings)
-        settings = [
-            SettingStatus(
-                setting.label,
-                progress.done,
-                progress.running,
-                {unit._replace(setting=setting.name): record for unit, record in progress.failed.items()},
-                progress.waiting,
-            )
-            for setting, progress in zip(self.settings, own, strict=True)
-        ]
+        settings = []
+        for setting, progress in zip(self.settings, own, strict=True):
+            failed = {unit._replace(setting=setting.name): why for unit, why in progress.failed.items()}
+            settings.append(replace(progress, label=setting.label, failed=failed))
         return Status(settings, next((part.driver for part in parts if part.driver), None))
 
 

@@ -18,10 +18,8 @@ def pooled_posterior(
     for chain in chains:
         held = np.array(chain.extent.numbers)
         held = held[held < draws]
-        parts.append(
-            chain.draws(
-                held if most is None else held[evenly_spaced(len(held), math.ceil(most / len(chains)))]
-            )
-        )
+        if most is not None:
+            held = held[evenly_spaced(len(held), math.ceil(most / len(chains)))]
+        parts.append(chain.draws(held))
     pooled = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return sampler.posterior(chains[0].context, pooled)

@@ -31,9 +31,7 @@ class Setting:
     keep_every: int = 1  # of the draws, once they are scored; 0 keeps none
     earlier_draws: list[int] = field(default_factory=list)  # mcmc.draws before each lengthening
     budget: int | None = None  # under mcmc=auto, the most iterations of a chain
-    implied: dict[str, Any] | None = (
-        None  # the model's defaults, when it began, for keys that its config lacks
-    )
+    implied: dict[str, Any] | None = None  # the model's defaults when it began, for keys that config lacks
     links: dict[str, str] = field(default_factory=dict)  # the keys that were interpolations, as written
     code: dict[str, str] = field(default_factory=dict)  # the fingerprint of each of the user's targets
     metrics: dict[str, dict[str, Any]] = field(default_factory=dict)  # the user's: config, code and version
@@ -128,6 +126,9 @@ class Manifest:
             for setting in record["settings"]
         ]
         return cls(**fields)
+
+    def label(self, setting: Setting) -> str:
+        return setting.label(self.swept) or setting.name
 
     def current_folders(self, folder: Folder) -> tuple[str, str | None]:
         """The working folder and the config folder, wherever they went if the project has been moved."""

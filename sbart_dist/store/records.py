@@ -68,10 +68,15 @@ def warnings_of(record: Record) -> Counter[str]:
 
 def is_scored(setting: Setting, record: Record | None) -> bool:
     """Whether a replication's record is of all its chains, at their full length."""
-    return record is not None and (record["chains"], setting.draws_behind(record)) == (
-        setting.chains,
-        setting.draws,
-    )
+    if record is None or record["chains"] != setting.chains:
+        return False
+    return setting.draws_behind(record) == setting.draws
+
+
+def finished_scores(folder: Folder, setting: Setting) -> dict[int, Record]:
+    """The records of the replications that `is_scored`, by replication."""
+    records = read_records(folder, SCORES, setting.name)
+    return {unit.replication: record for unit, record in records if is_scored(setting, record)}
 
 
 def lacking_metrics(setting: Setting, record: Record) -> list[str]:

@@ -28,16 +28,13 @@ def digest(config: Any) -> str:
 def data_digest(dataset: Dataset) -> str:
     """In single precision, since the last bits of simulated data can differ between processors."""
     hashed = hashlib.sha256()
-    for X, y in ((dataset.X, dataset.y), (dataset.X_test, dataset.y_test)):
-        numbers = X.select_dtypes("float")
-        others = X.select_dtypes(exclude="float").astype(str).to_numpy().ravel()
-        with np.errstate(over="ignore"):
-            hashed.update(
-                np.column_stack([numbers.to_numpy(float, na_value=np.nan), y]).astype("f4").tobytes()
-            )
-        hashed.update(pd.util.hash_array(others.astype(object)).tobytes())
-    if dataset.y_upper is not None:
-        with np.errstate(over="ignore"):
+    with np.errstate(over="ignore"):
+        for X, y in ((dataset.X, dataset.y), (dataset.X_test, dataset.y_test)):
+            numbers = X.select_dtypes("float").to_numpy(float, na_value=np.nan)
+            others = X.select_dtypes(exclude="float").astype(str).to_numpy().ravel()
+            hashed.update(np.column_stack([numbers, y]).astype("f4").tobytes())
+            hashed.update(pd.util.hash_array(others.astype(object)).tobytes())
+        if dataset.y_upper is not None:
             hashed.update(np.asarray(dataset.y_upper).astype("f4").tobytes())
     return hashed.hexdigest()[:16]
 

@@ -25,9 +25,8 @@ def locked_study(args: argparse.Namespace) -> Iterator[tuple["Folder", "Manifest
     from sbart_dist.store.manifest import Manifest
     from sbart_dist.targets.defaults import Defaults
 
-    Manifest.read(
-        folder := open_folder(args.folder)
-    )  # refuses a folder that is not ours before the lock writes to it
+    folder = open_folder(args.folder)
+    Manifest.read(folder)  # refuses a folder that is not a study before the lock writes to it
     try:
         with nullcontext() if args.dry_run else DriverLock(folder):
             if not args.dry_run and (defaults := Defaults.stored(folder)) is not None:

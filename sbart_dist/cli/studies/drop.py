@@ -28,10 +28,8 @@ def run(args: argparse.Namespace) -> int:
     from sbart_dist.study.tracking.stored import stored_tracking
 
     with locked_study(args) as (folder, manifest):
-        settings, tracking = (
-            matching(manifest, args.conditions),
-            stored_tracking(manifest, folder, for_reading=True),
-        )
+        settings = matching(manifest, args.conditions)
+        tracking = stored_tracking(manifest, folder, for_reading=True)
         is_tracked = tracking["enabled"] and not args.skip_mlflow
         where = f", and their runs in MLflow at {redact(tracking['uri'])}" if is_tracked else ""
         print(
@@ -39,9 +37,7 @@ def run(args: argparse.Namespace) -> int:
         )
         for setting in settings:
             scores, chains = (len(recorded(folder, kind, setting.name)) for kind in (SCORES, CHAINS))
-            print(
-                f"  {setting.label(manifest.swept) or setting.name}: {scores:,} replication(s), {chains:,} chain(s)"
-            )
+            print(f"  {manifest.label(setting)}: {scores:,} replication(s), {chains:,} chain(s)")
         if not goes_ahead(args):
             return 0 if args.dry_run else 1
         if is_tracked:

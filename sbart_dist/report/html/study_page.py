@@ -10,7 +10,7 @@ from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.report.comparisons import paired_differences, plot_differences
 from sbart_dist.report.fits import ReplicationFit
 from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
-from sbart_dist.report.labels import MEASURES, METRICS, data_keys, kind_of, main_metric, metric_named
+from sbart_dist.report.labels import METRICS, data_keys, estimand_columns, kind_of, main_metric, metric_named
 from sbart_dist.report.plots.metrics import plot_metric, swept_numbers
 from sbart_dist.report.plots.zip_plot import plot_zip
 from sbart_dist.results.study import SettingResults, Study, own_metrics
@@ -123,8 +123,7 @@ def _own_metrics(study: Study) -> Iterator[Section]:
 def _estimands(study: Study) -> Iterator[Section]:
     labels = {setting.name: setting.label for setting in study.settings}
     for name, table in study.estimands.groupby("estimand", sort=False):
-        columns = {"truth": "Truth", "estimate": "Estimate", **MEASURES}
-        columns = {column: title for column, title in columns.items() if table[column].notna().any()}
+        columns = estimand_columns(table)
         rows = [
             [labels[row["setting"]], *(with_error(row[one], row.get(f"{one}_se", 0)) for one in columns)]
             for row in table.head(_MOST_TABLE_ROWS).to_dict("records")

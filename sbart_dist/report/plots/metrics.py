@@ -1,7 +1,6 @@
 """A metric against the swept values, with its Monte Carlo error."""
 
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -20,16 +19,14 @@ from sbart_dist.report.plots.style import (
     panels,
     plain,
 )
-
-if TYPE_CHECKING:
-    from sbart_dist.results.study import SettingResults, Study
+from sbart_dist.results.study import SettingResults, Study
 
 _MOST_PANELS, _MOST_ROWS, _MOST_TICKS = 12, 20, 8
 
 Estimates = dict[str, tuple[float, float]]  # the mean and standard error, by setting
 
 
-def plot_metric(study: "Study", metric: str = "tv", against: str | None = None) -> Figure:
+def plot_metric(study: Study, metric: str = "tv", against: str | None = None) -> Figure:
     """Each setting's mean over its finished replications, with bars of one standard error.
 
     It is drawn `against` a swept number, by default the one with most values, with a line for each choice
@@ -56,7 +53,7 @@ def plot_metric(study: "Study", metric: str = "tv", against: str | None = None) 
     return figure
 
 
-def swept_numbers(study: "Study", settings: list["SettingResults"]) -> list[str]:
+def swept_numbers(study: Study, settings: list[SettingResults]) -> list[str]:
     """The swept keys that are numbers in all these settings; those with most values first.
 
     A number that mostly just goes with the choice of data or model makes no line, and is left out.
@@ -72,7 +69,7 @@ def swept_numbers(study: "Study", settings: list["SettingResults"]) -> list[str]
 
 
 def _lines(
-    study: "Study", settings: list["SettingResults"], estimates: Estimates, metric: str, key: str
+    study: Study, settings: list[SettingResults], estimates: Estimates, metric: str, key: str
 ) -> Figure:
     others = [other for other in study.swept if other != key]
     groups = grouped(settings, others)
@@ -104,7 +101,7 @@ def _lines(
     return figure
 
 
-def _rows(study: "Study", settings: list["SettingResults"], estimates: Estimates, metric: str) -> Figure:
+def _rows(study: Study, settings: list[SettingResults], estimates: Estimates, metric: str) -> Figure:
     has_rivals = len(grouped(settings, method_keys(study))) > 1
     row_keys = method_keys(study) if has_rivals else study.swept
     panel_keys = [key for key in data_keys(study) if key not in row_keys]

@@ -1,7 +1,5 @@
 """The zip plot of Morris, White and Crowther (2019): every replication's interval for an estimand."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -10,14 +8,12 @@ from sbart_dist.errors import InputError
 from sbart_dist.report.labels import short_label
 from sbart_dist.report.plots.style import ESTIMATE, TRUTH, NothingToPlotError, add_legend, panels, plain
 from sbart_dist.results.estimands import estimates_of, performance
-
-if TYPE_CHECKING:
-    from sbart_dist.results.study import Study
+from sbart_dist.results.study import Study
 
 _MOST_PANELS = 12
 
 
-def plot_zip(study: "Study", estimand: str | None = None) -> Figure:
+def plot_zip(study: Study, estimand: str | None = None) -> Figure:
     """Intervals less the truth, ranked by how nearly they miss it, so that the colour changes at the coverage."""
     names = list(dict.fromkeys(name for setting in study.settings for name in setting.estimand_names))
     if not names:
@@ -31,9 +27,7 @@ def plot_zip(study: "Study", estimand: str | None = None) -> Figure:
     figure, all_axes = panels(len(shown), width=3.2 if len(shown) > 1 else 4.7, height=2.8)
     for axes, (setting, table) in zip(all_axes, shown, strict=True):
         lower, upper = (table.lower - table.truth).to_numpy(), (table.upper - table.truth).to_numpy()
-        nearness = np.abs(lower + upper) / np.maximum(
-            upper - lower, np.finfo(float).tiny
-        )  # above 1, it misses
+        nearness = np.abs(lower + upper) / np.maximum(upper - lower, np.finfo(float).tiny)  # a miss is > 1
         order, centiles = np.argsort(nearness), 100 * (np.arange(len(table)) + 0.5) / len(table)
         colours = np.where(nearness[order] <= 1, ESTIMATE, TRUTH).tolist()
         width = float(np.clip(110 / len(table), 0.3, 3))

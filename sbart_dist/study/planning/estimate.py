@@ -50,16 +50,15 @@ class Cost:
 def estimate(folder: Folder, work: list[tuple[Setting, list[Unit]]]) -> tuple[Cost, int]:
     """The cost of these units, and how many settings had a pilot. In a large sweep, some stand for the rest."""
     work = [(setting, units) for setting, units in work if units]
-    piloted = np.random.default_rng(0).permutation(len(work))[
-        :_MOST_PILOTS
-    ]  # even steps would follow the grid
+    # At random, as evenly spaced settings could share a value of the grid.
+    piloted = np.random.default_rng(0).permutation(len(work))[:_MOST_PILOTS]
     total = Cost()
     for setting, units in (work[at] for at in piloted):
-        total.add(_of_setting(folder, setting, units), len(work) / len(piloted))
+        total.add(_setting_cost(folder, setting, units), len(work) / len(piloted))
     return total, len(piloted)
 
 
-def _of_setting(folder: Folder, setting: Setting, units: list[Unit]) -> Cost:
+def _setting_cost(folder: Folder, setting: Setting, units: list[Unit]) -> Cost:
     source = build_source(setting.config["data"])
     data, loading = _timed(lambda: source.load(0, setting.config["seed"]))
     chains = sum(unit.chain is not None for unit in units)
@@ -73,7 +72,7 @@ def _of_setting(folder: Folder, setting: Setting, units: list[Unit]) -> Cost:
         total.files += pilot.arrays * math.ceil(chains / CHAINS_PER_BLOCK) * bool(setting.keep_every)
         described = pilot.arrays + 2 * pilot.dimensions
     else:
-        total.add(_of_estimator(setting, source, data), len(units))
+        total.add(_estimator_cost(setting, source, data), len(units))
         described = 6
     if not setting.layout.variables and setting.keep_every:
         total.add(Cost(bytes=1200, files=1), described)
@@ -92,7 +91,7 @@ def _credit_stored_draws(
             total.add(Cost(seconds, chain.bytes * done.draws / setting.draws, 1), -1)
 
 
-def _of_estimator(setting: Setting, source: Source, data: Dataset) -> Cost:
+def _estimator_cost(setting: Setting, source: Source, data: Dataset) -> Cost:
     estimator = estimator_of(setting, 0)
     (record, density), seconds = _timed(lambda: score_estimator(estimator, data))
     seconds += _own_seconds(setting, source, fresh_fit(estimator, density, data, record), data)
@@ -148,13 +147,13 @@ class _Pilot:
         )[1]
         every = chains * self._full.draws
         noise = np.random.default_rng(0).random((chains, min(self._full.draws, 1000), *places.shape))
-        judging = (
+        diagnosing = (
             _timed(lambda: metrics.convergence(noise, np.ones(places.shape)))[1]
             * every
             / noise[..., 0, 0].size
         )
         averaged = min(enough_draws(chains * self._full.iterations), every)
-        seconds = (evaluating * averaged + probing * every) / self._draws + judging
+        seconds = (evaluating * averaged + probing * every) / self._draws + diagnosing
         return Cost(seconds, _SCORE_BYTES + 7 * len(data.y_test), 1 + (self._setting.budget is not None))
 
 

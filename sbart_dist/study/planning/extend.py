@@ -26,7 +26,7 @@ from sbart_dist.study.planning.plan import StudyPlan
 from sbart_dist.targets.defaults import merged
 from sbart_dist.targets.digests import digest
 
-_HARMLESS = {*DRIVER_FILES, SCRATCH, ".DS_Store", "lost+found"}
+_IGNORED_NAMES = {*DRIVER_FILES, SCRATCH, ".DS_Store", "lost+found"}
 
 
 def stored_manifest(folder: Folder) -> Manifest | None:
@@ -36,7 +36,7 @@ def stored_manifest(folder: Folder) -> Manifest | None:
     names = set(folder.names())
     if MANIFEST in names:
         return Manifest.read(folder)
-    if others := sorted(names - _HARMLESS) or sorted(_foreign_scratch(folder)):
+    if others := sorted(names - _IGNORED_NAMES) or sorted(_foreign_scratch(folder)):
         raise InputError(
             f"output={folder.location} holds something other than a study ({', '.join(others[:3])}); "
             "choose a new or empty folder"
@@ -102,8 +102,9 @@ def reconcile(folder: Folder, plan: StudyPlan, tracking: dict[str, str | None]) 
             extension.resized.append(old)
         if setting.chains and (setting.name in cleared or old.draws != setting.draws):
             setting.block = block_for(setting.chains)
-    extension.settings = _place(folder, manifest, wanted, swept, plan.options.stride, notes)
+    extension.settings = _add_settings(folder, manifest, wanted, swept, plan.options.stride, notes)
 
+    extension.notes = list(dict.fromkeys(notes))
     check_until(plan.options.until, extension.settings)
 
     manifest.swept, manifest.working_folder, manifest.tracking = swept, os.getcwd(), redact(tracking)
@@ -113,7 +114,7 @@ def reconcile(folder: Folder, plan: StudyPlan, tracking: dict[str, str | None]) 
     return extension
 
 
-def _place(
+def _add_settings(
     folder: Folder,
     manifest: Manifest,
     wanted: list[Setting],
@@ -134,19 +135,14 @@ def _place(
             manifest.settings.append(setting)
             continue
         _resize(folder, known, setting)
-        known.implied = merged(
-            setting.implied or {}, known.implied or {}
-        )  # its class may have gained arguments
+        known.implied = merged(setting.implied or {}, known.implied or {})  # the class may gain arguments
         if keep_every not in (None, known.keep_every):
             if known.keep_every and (not keep_every or keep_every > known.keep_every):
                 raise InputError(
                     f"{folder.location} keeps {describe_keeping(known.keep_every)}. "
                     "To delete some of them, use 'sbart-dist prune'"
                 )
-            if (
-                note := f"The study's settings still keep {describe_keeping(known.keep_every)}."
-            ) not in notes:
-                notes.append(note)
+            notes.append(f"The study's settings still keep {describe_keeping(known.keep_every)}.")
     return [stored.get(digest(setting.config), setting) for setting in wanted]
 
 

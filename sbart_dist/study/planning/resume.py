@@ -53,16 +53,16 @@ def resume_plan(
     settings, defaults = settings_of(sweep, pinned)
     notes = [*repeated_keys(overrides), *check_data(settings)]
     return StudyPlan(
-        settings,
-        sweep.swept,
-        options,
-        folder.location,
-        manifest.experiment,
-        import_folders,
-        notes,
-        defaults,
-        config_dir,
-        True,
+        settings=settings,
+        swept=sweep.swept,
+        options=options,
+        output=folder.location,
+        experiment=manifest.experiment,
+        import_folders=import_folders,
+        notes=notes,
+        defaults=defaults,
+        config_dir=config_dir,
+        is_whole=True,
     )
 
 
@@ -94,14 +94,9 @@ class _Resumption:
                 used.update(sweeps.apply_all(self._composer, config, choices, shared | chosen))
                 point = sweeps.resolved(config, choices)
                 _refuse_unswept(setting, point, chosen.keys() - set(swept))
-                # A method that lacks a swept key is no model for one that has it: its siblings are.
-                if (
-                    all(
-                        key in setting.spelt(swept) or key in chosen
-                        for key in held & flatten(point.config).keys()
-                    )
-                    or not chosen
-                ):
+                # A setting that lacks a swept key is no template for one that has it.
+                needed = (held & flatten(point.config).keys()) - chosen.keys()
+                if not chosen or needed <= setting.spelt(swept).keys():
                     points.append(point)
                     links.append(sweeps.links_of(config) if chosen else setting.links)
         sweeps.refuse_unknown(given.keys() - used, points)

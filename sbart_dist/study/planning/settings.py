@@ -1,6 +1,7 @@
 """From a sweep's points to settings, whose methods, data and metrics are all built once as a check."""
 
 import json
+from collections import defaultdict
 from typing import Any
 
 from sbart_dist.data.sources import Dataset, Source
@@ -22,29 +23,27 @@ from sbart_dist.targets.methods import build_method, model_of
 from sbart_dist.targets.reloading import use_code
 
 _DEFAULT_REPLICATIONS = 3
-_LEAST_FOR_AN_ERROR = 10  # replications, from which `until` starts
+_UNTIL_STARTS_AT = 10  # replications; fewer give a poor standard error
 
 
 def settings_of(sweep: Sweep, defaults: Defaults) -> tuple[list[Setting], Defaults]:
     """The distinct settings, and the defaults with those of their methods added."""
-    maker = _Maker(defaults)
+    builder = _SettingBuilder(defaults)
     settings: dict[str, Setting] = {}
     for point, links in zip(sweep.points, sweep.links, strict=True):
-        setting = maker.setting(point, links)
+        setting = builder.setting(point, links)
         settings.setdefault(digest(setting.config), setting)
     total = sum(setting.replications * max(setting.chains, 1) for setting in settings.values())
     if total > MOST_CHAINS:
         raise InputError(f"the study has {total:,} chains; the most that one holds is {MOST_CHAINS:,}")
-    return list(settings.values()), maker.defaults
+    return list(settings.values()), builder.defaults
 
 
 def check_data(settings: list[Setting]) -> list[str]:
     """Load the first and last replication of each kind of data, and give each setting its digest."""
-    notes, by_data = set(), dict[str, list[Setting]]()
+    notes, by_data = set(), defaultdict(list)
     for setting in settings:
-        by_data.setdefault(
-            digest([setting.config["data"], setting.config["seed"], setting.replications]), []
-        ).append(setting)
+        by_data[data_key(setting), setting.replications].append(setting)
     for members in by_data.values():
         config, seed, last = members[0].config["data"], members[0].config["seed"], members[0].replications - 1
         source = build_source(config)
@@ -66,6 +65,10 @@ def check_metrics(metrics: dict[str, dict[str, Any]], source: Source, data: Data
             metric.rows(data)
 
 
+def data_key(setting: Setting) -> str:
+    return digest([setting.config["data"], setting.config["seed"]])
+
+
 def budget_of(mcmc: dict[str, Any]) -> int | None:
     """Under `mcmc=auto`, the most iterations that a chain runs on any table."""
     lengths = Lengths.of(mcmc)
@@ -79,7 +82,7 @@ def fingerprints_of(config: Any) -> dict[str, str]:
     return found
 
 
-class _Maker:
+class _SettingBuilder:
     def __init__(self, defaults: Defaults) -> None:
         self.defaults = defaults
         self._is_sampler: dict[str, bool] = {}
@@ -139,8 +142,6 @@ class _Maker:
 def _default_replications(options: Options) -> int:
     if isinstance(folds := options.data.get("folds"), int):
         return folds
-    return (
-        min(_LEAST_FOR_AN_ERROR, options.until.max_replications)
-        if options.until.se
-        else _DEFAULT_REPLICATIONS
-    )
+    if options.until.se:
+        return min(_UNTIL_STARTS_AT, options.until.max_replications)
+    return _DEFAULT_REPLICATIONS

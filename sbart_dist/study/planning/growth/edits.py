@@ -6,7 +6,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting
 from sbart_dist.store.records import CHAINS, SCORES, lacking_metrics, read_records
-from sbart_dist.study.planning.settings import fingerprints_of
+from sbart_dist.study.planning.settings import data_key, fingerprints_of
 from sbart_dist.targets.digests import digest
 from sbart_dist.targets.fingerprints import targets_in
 
@@ -16,11 +16,12 @@ def settle_edits(
 ) -> tuple[list[Setting], list[str]]:
     """Bring the stored fingerprints up to date. Gives the settings whose results must go, and notes."""
     code = {target: fingerprint for setting in wanted for target, fingerprint in setting.code.items()}
-    digests = {_data_key(setting): setting.data_digest for setting in wanted}
+    digests = {data_key(setting): setting.data_digest for setting in wanted}
     redone, changed, unrecorded = [], set(), set()
     for setting in stored:
         edited = {target for target, old in setting.code.items() if code.get(target, old) != old}
-        has_other_data = digests.get(_data_key(setting), setting.data_digest) != setting.data_digest
+        data_digest = digests.get(data_key(setting), setting.data_digest)
+        has_other_data = data_digest != setting.data_digest
         has_results = (edited or has_other_data) and _has_results(folder, setting)
         if edited and has_results and on_change == "refuse":
             raise _refusal(folder, edited)
@@ -35,14 +36,11 @@ def settle_edits(
         changed |= edited if has_results else set()
         own = {target: code[target] for target in targets_in(setting.config) if target in code}
         unrecorded |= own.keys() - setting.code.keys()
-        setting.code, setting.data_digest = (
-            setting.code | own,
-            digests.get(_data_key(setting), setting.data_digest),
-        )
+        setting.code, setting.data_digest = setting.code | own, data_digest
 
-    notes = [f"The study has no fingerprint of {_listed(unrecorded)}, and takes it to be unchanged."] * bool(
-        unrecorded
-    )
+    notes = []
+    if unrecorded:
+        notes.append(f"The study has no fingerprint of {_listed(unrecorded)}, and takes it to be unchanged.")
     if on_change == "redo" and redone:
         notes.append(
             f"{_listed(changed) or 'The data'} changed: the results of {len(redone):,} setting(s) are redone."
@@ -71,23 +69,15 @@ def settle_metrics(
                 edited = {target for target in code if code[target] != old["code"][target]}
                 if edited and on_change == "refuse" and holding(name):
                     raise _refusal(folder, edited)
-                is_redone = edited and on_change != "accept"
-                about = (
-                    old
-                    | {"code": code}
-                    | ({"version": digest([old["config"], code])[:12]} if is_redone else {})
+                about = old | {"code": code}
+                if edited and on_change != "accept":
+                    about["version"] = digest([old["config"], code])[:12]
+            is_new = known and about["version"] != known.metrics.get(name, {}).get("version")
+            if known and is_new and _has_results(folder, known):
+                how = (
+                    "from the stored fits" if known.keep_every else "by fitting again, as no draws were kept"
                 )
-            if (
-                known
-                and about["version"] != known.metrics.get(name, {}).get("version")
-                and _has_results(folder, known)
-            ):
-                source = (
-                    "by fitting again, as no draws were kept"
-                    if not known.keep_every
-                    else "from the stored fits"
-                )
-                notes.add(f"{name} is computed {source}.")
+                notes.add(f"{name} is computed {how}.")
             metrics[name] = about
         (known or setting).metrics = metrics
     return sorted(notes)
@@ -107,10 +97,6 @@ def _has_results(folder: Folder, setting: Setting) -> bool:
 def _has_metric(folder: Folder, setting: Setting, name: str) -> bool:
     records = read_records(folder, SCORES, setting.name) if name in setting.metrics else ()
     return any(name not in lacking_metrics(setting, record) for _, record in records)
-
-
-def _data_key(setting: Setting) -> str:
-    return digest([setting.config["data"], setting.config["seed"]])
 
 
 def _listed(targets: set[str]) -> str:

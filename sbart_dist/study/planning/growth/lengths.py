@@ -13,16 +13,16 @@ from sbart_dist.targets.fingerprints import samplers_fingerprint
 
 def match_lengths(folder: Folder, stored: list[Setting], wanted: list[Setting]) -> list[str]:
     """Give stored settings the wanted length, or wanted ones the length that the study has grown to. Gives notes."""
-    twins = defaultdict(list)
+    same_but_length = defaultdict(list)
     for setting in (setting for setting in stored if setting.chains):
-        twins[_but_for_length(setting)].append(setting)
-    asked = Counter(_but_for_length(setting) for setting in wanted if setting.chains)
+        same_but_length[_key_without_length(setting)].append(setting)
+    asked = Counter(_key_without_length(setting) for setting in wanted if setting.chains)
     grown = {
         draws: setting.draws for setting in stored for draws in setting.earlier_draws if draws < setting.draws
     }
     notes, restarts, new = set(), Counter[str](), []
     for setting in (setting for setting in wanted if setting.chains):
-        found = twins.get(identity := _but_for_length(setting), [])
+        found = same_but_length.get(identity := _key_without_length(setting), [])
         if not found:
             new.append(setting)
         elif len(found) == asked[identity] == 1 and (known := found[0]).draws != setting.draws:
@@ -53,11 +53,9 @@ def _why_restarted(setting: Setting, record: dict) -> str | None:
         return "they were stored in format 1, which has no final state"
     if setting.keep_every != 1:
         return "their draws and final states were not all kept"
-    return (
-        None
-        if record["sampler"] == samplers_fingerprint()
-        else "another version of the sampler saved their states"
-    )
+    if record["sampler"] != samplers_fingerprint():
+        return "another version of the sampler saved their states"
+    return None
 
 
 def _keep(setting: Setting, draws: int) -> str:
@@ -70,5 +68,5 @@ def _set_draws(setting: Setting, draws: int) -> None:
     setting.budget = budget_of(setting.config["mcmc"])
 
 
-def _but_for_length(setting: Setting) -> str:
+def _key_without_length(setting: Setting) -> str:
     return digest(setting.config | {"mcmc": setting.config["mcmc"] | {"draws": None}})

@@ -8,15 +8,7 @@ from sbart_dist.store.chains.gathering import block_for, gather, remove_draws, r
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting
-from sbart_dist.store.records import (
-    CHAINS,
-    FAILURES,
-    LENGTHS,
-    SCORES,
-    is_scored,
-    lacking_metrics,
-    read_records,
-)
+from sbart_dist.store.records import CHAINS, FAILURES, LENGTHS, SCORES, finished_scores, lacking_metrics
 from sbart_dist.store.report_page import remove_stale_report
 from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
 from sbart_dist.study.planning.overrides import values_of
@@ -32,9 +24,7 @@ def matching(manifest: Manifest, conditions: Sequence[str]) -> list[Setting]:
             )
         found = [setting for setting in found if setting.value(key, ...) in values]
     if not found:
-        labels = "; ".join(
-            setting.label(manifest.swept) or setting.name for setting in manifest.settings[:10]
-        )
+        labels = "; ".join(map(manifest.label, manifest.settings[:10]))
         raise InputError(f"no setting has {' '.join(conditions)}. The study holds: {labels}")
     return found
 
@@ -94,11 +84,8 @@ def settle_packs(folder: Folder, setting: Setting) -> None:
 
 
 def scored_replications(folder: Folder, setting: Setting) -> set[int]:
-    return {
-        unit.replication
-        for unit, record in read_records(folder, SCORES, setting.name)
-        if is_scored(setting, record) and not lacking_metrics(setting, record)
-    }
+    scores = finished_scores(folder, setting)
+    return {replication for replication, record in scores.items() if not lacking_metrics(setting, record)}
 
 
 def describe_keeping(keep_every: int) -> str:

@@ -11,7 +11,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.scoring.columns import METRICS
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting
-from sbart_dist.store.records import SCORES, is_scored, metrics_of, read_records, without_stale_metrics
+from sbart_dist.store.records import finished_scores, metrics_of, without_stale_metrics
 from sbart_dist.study.planning.options import Until
 
 _MOST_GROWTH = 2.0  # in one round, since an error from few replications is rough
@@ -31,8 +31,8 @@ def next_count(folder: Folder, setting: Setting, count: int, until: Until) -> tu
     """How many replications it should have, once its first `count` are done. If it stops short, also why."""
     scores = [
         metrics_of(without_stale_metrics(setting, record))
-        for unit, record in read_records(folder, SCORES, setting.name)
-        if unit.replication < count and is_scored(setting, record)
+        for replication, record in finished_scores(folder, setting).items()
+        if replication < count
     ]
     if len(scores) < count:
         return count, "some of its replications failed"

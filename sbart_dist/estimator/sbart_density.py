@@ -18,10 +18,11 @@ from sbart_dist.estimator.fitting import Fitting, why_chains_start_again
 from sbart_dist.estimator.predictions import Predictions
 from sbart_dist.estimator.progress import FitProgress
 from sbart_dist.estimator.training import Training
-from sbart_dist.model.diagnostics import advice_after
+from sbart_dist.model.convergence import advice_after
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.preprocessing.table_encoding import Encoding
+from sbart_dist.model.sbart.augmented.advice import flat_prior_cause
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.store.fits.saved import FitRecord, read_fit, write_fit
 
@@ -53,7 +54,8 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         Each chain runs `warmup + draws * thin` iterations and keeps `draws` of them. With `warmup` and
         `thin` both "auto" and at least 1,000 draws, they grow until the targets hold or the budget ends.
     target_rhat, target_ess, max_iterations
-        Those targets, for the density's median R-hat and ESS, and the budget of a chain (None: by the rows).
+        Without targets, chains stop once there is nothing to warn of. With one, they stop by the density's median
+        R-hat and ESS instead. `max_iterations` is the budget of a chain (None: by the number of rows).
     warm_start : bool
         Whether `fit` continues the chains of the last fit, as after raising `draws`.
     summary_draws : int or None
@@ -71,7 +73,8 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
     sample_stats_ : xarray.Dataset
         Statistics of every iteration, warm-up included.
     diagnostics_ : dict
-        `median_rhat`, `worst_rhat` and `ess` of the density.
+        `median_rhat`, `worst_rhat` and `ess` of the density, and the Monte Carlo errors `prediction_error`
+        (as a share of the density) and `band_error` (as a share of a 95% band's width).
     schedule_ : Schedule
         The `warmup`, `draws` and `thin` that were run.
     stop_reason_ : str
@@ -110,8 +113,8 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         warmup: int | str = _RUN.warmup,
         draws: int = _RUN.draws,
         thin: int | str = _RUN.thin,
-        target_rhat: float = _RUN.target_rhat,
-        target_ess: float = _RUN.target_ess,
+        target_rhat: float | None = _RUN.target_rhat,
+        target_ess: float | None = _RUN.target_ess,
         max_iterations: int | None = _RUN.max_iterations,
         warm_start: bool = False,
         summary_draws: int | None = 200,
@@ -178,7 +181,7 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
                 self._adopt(record)
             raise
         self.__dict__.pop("_interrupted", None)
-        for advice in advice_after(self.stop_reason_, self.diagnostics_):
+        for advice in self._convergence_advice():
             warnings.warn(advice.replace("mcmc.", ""), ConvergenceWarning, stacklevel=2)
         return self
 
@@ -204,6 +207,10 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
     def record_(self) -> FitRecord:
         """All that `save` writes."""
         return self._record
+
+    def _convergence_advice(self) -> list[str]:
+        cause = flat_prior_cause(self._record.parameters)
+        return advice_after(self.stop_reason_, self.diagnostics_, self.schedule_.iterations, cause)
 
     def _continue_earlier_chains(self, fitting: Fitting) -> None:
         if fitting.continue_from(getattr(self, "_interrupted", None)) or not (

@@ -4,17 +4,13 @@ Draws have shape (chain, draw, ...). A quantity that is constant or not finite, 
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
-from scipy.special import ndtri
+from scipy.special import betaincinv, ndtr, ndtri
 from scipy.stats import rankdata
-
-MEDIAN_RHAT_LIMIT = 1.05
-WORST_RHAT_LIMIT = 1.2
-LEAST_ESS = 100
 
 _LEAST_DRAWS = 4
 _VALUES_AT_ONCE = 2**20  # ranking and transforming them takes about 100 bytes each
@@ -30,40 +26,21 @@ def ess_bulk(draws: ArrayLike) -> np.ndarray:
     return _diagnose(_ess_bulk, draws)
 
 
-def convergence_advice(median_rhat: float, worst_rhat: float, ess: float) -> list[str]:
-    """What is wrong with chains that have these diagnostics of the density, and what to change."""
-    if np.isnan([median_rhat, worst_rhat, ess]).any():
-        return ["Convergence cannot be judged from so few distinct draws. Raise mcmc.draws to 100 or more."]
-    advice = []
-    if median_rhat > MEDIAN_RHAT_LIMIT:
-        advice.append(
-            "The chains have not converged: they disagree about the density "
-            f"(median R-hat {median_rhat:.2f}, where {MEDIAN_RHAT_LIMIT} or less is fine). "
-            "Double mcmc.warmup and mcmc.thin, and run again."
-        )
-    elif worst_rhat > WORST_RHAT_LIMIT:
-        advice.append(
-            f"The chains disagree about the density in a few places (worst R-hat {worst_rhat:.2f}, where "
-            f"{WORST_RHAT_LIMIT} or less is fine), so bands there are rough. Double mcmc.thin, or add chains."
-        )
-    if ess < LEAST_ESS:
-        advice.append(
-            f"The draws are worth only about {ess:.0f} independent ones, too few for steady credible bands. "
-            f"Multiply mcmc.draws by {np.ceil(LEAST_ESS / max(ess, 1)):.0f} or more."
-        )
-    return advice
+def mean_error(draws: ArrayLike) -> np.ndarray:
+    """The Monte Carlo standard error of the mean."""
+    return np.std(draws, axis=(0, 1), ddof=1) / np.sqrt(_diagnose(_ess, draws))
 
 
-def advice_after(stop_reason: str, diagnostics: Mapping[str, float]) -> list[str]:
-    """As `convergence_advice`, for chains whose lengths may have been chosen automatically."""
-    median_rhat, ess = diagnostics["median_rhat"], diagnostics["ess"]
-    if stop_reason == "budget" and (median_rhat > MEDIAN_RHAT_LIMIT or ess < LEAST_ESS):
-        return [
-            f"The budget ended before the chains converged (median R-hat {median_rhat:.2f}, where "
-            f"{MEDIAN_RHAT_LIMIT} or less is fine; about {ess:.0f} effective draws), so credible bands are rough. "
-            "Raise mcmc.max_iterations to let them go on. That adds effective draws, but an R-hat above 1.1 may stay."
-        ]
-    return convergence_advice(**diagnostics)
+def quantile_error(draws: ArrayLike, level: float) -> np.ndarray:
+    """That of a quantile, from how well the draws settle the probability that lies below it."""
+    values = np.asarray(draws)
+    ordered = np.sort(values.reshape(-1, *values.shape[2:]), axis=0)
+    size = _diagnose(_ess, values <= np.quantile(ordered, level, axis=0))
+    shares = np.array([betaincinv(size * level + 1, size * (1 - level) + 1, ndtr(z)) for z in (-1, 1)])
+    low, high = np.take_along_axis(
+        ordered, np.rint(np.nan_to_num(shares) * (len(ordered) - 1)).astype(int), 0
+    )
+    return np.where(np.isnan(size), np.nan, (high - low) / 2)
 
 
 def _diagnose(diagnostic: Callable[[np.ndarray], np.ndarray], draws: ArrayLike) -> np.ndarray:
@@ -87,8 +64,12 @@ def _rhat(halves: np.ndarray) -> np.ndarray:
 
 
 def _ess_bulk(halves: np.ndarray) -> np.ndarray:
+    return _ess(_normal_scores(halves))
+
+
+def _ess(halves: np.ndarray) -> np.ndarray:
     total = halves.shape[0] * halves.shape[1]
-    time = _autocorrelation_time(_autocorrelation(_normal_scores(halves)))
+    time = _autocorrelation_time(_autocorrelation(halves))
     return total / np.maximum(time, 1 / np.log10(total))
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from sbart_dist.errors import InputError
+from sbart_dist.model.convergence import is_trusted
 from sbart_dist.model.interface import Schedule
 
 AUTO = "auto"
@@ -29,9 +30,10 @@ _PRESETS = (
     (9000, 40),
 )
 _JUDGED_DRAWS = 1000
-_BUDGET = 10_000  # iterations of one chain, for up to _SMALL_TABLE rows; then it falls as 1 / sqrt(rows)
-_SMALL_TABLE = 1000
-TARGET_RHAT = 1.04
+_MOST_ITERATIONS = 10_000  # of one chain, unless max_iterations allows more
+_ROW_ITERATIONS = 1_500_000  # the default budget of one chain, as rows times iterations
+_SMALL_TABLE = 1000  # with a target given, the budget falls past this many rows, as 1 / sqrt(rows)
+TARGET_RHAT = 1.04  # these stand in for one target, if only the other is given
 TARGET_ESS = 250.0
 
 Verdict = Literal["converged", "budget", "fixed"]
@@ -72,8 +74,8 @@ class Lengths:
     warmup: int | str = AUTO
     draws: int = _JUDGED_DRAWS
     thin: int | str = AUTO
-    target_rhat: float = TARGET_RHAT
-    target_ess: float = TARGET_ESS
+    target_rhat: float | None = None  # with neither target, chains stop once there is nothing to warn of
+    target_ess: float | None = None
     max_iterations: int | None = None  # of one chain; None sets it by the number of rows
 
     def __post_init__(self) -> None:
@@ -81,7 +83,7 @@ class Lengths:
         for name, least in (("target_rhat", 1), ("target_ess", 0), ("max_iterations", 0)):
             value = getattr(self, name)
             is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-            if not (is_number and least < value < math.inf) and (name, value) != ("max_iterations", None):
+            if not (is_number and least < value < math.inf) and value is not None:
                 raise InputError(f"{name} must be a number above {least}, not {value!r}")
 
     @classmethod
@@ -98,7 +100,7 @@ class Lengths:
         """Those within the budget, and always the first. A given length is the only one."""
         if not self.is_auto:
             return [ChainLength(self._given())]
-        budget = self.max_iterations or _BUDGET * min(1, math.sqrt(_SMALL_TABLE / rows))
+        budget = self.max_iterations or min(self._budget(rows), _MOST_ITERATIONS)
         tuning, thin = _PRESETS[0]
         presets = [ChainLength(Schedule(tuning, _JUDGED_DRAWS, thin))]
         for warmup, thin in _PRESETS[1:]:
@@ -113,16 +115,32 @@ class Lengths:
         """Why to stop at a preset whose draws have these `density_diagnostics`, or None to go on."""
         if not self.is_auto:
             return "fixed"
-        if diagnostics["median_rhat"] <= self.target_rhat and diagnostics["ess"] >= self.target_ess:
-            return "converged"
-        return "budget" if is_last else None
+        if self._targets is None:
+            is_met = is_trusted(diagnostics)
+        else:
+            is_met = diagnostics["median_rhat"] <= self._targets[0] and diagnostics["ess"] >= self._targets[1]
+        return "converged" if is_met else "budget" if is_last else None
 
     def describe(self, verdict: str | None, schedule: Schedule) -> str:
-        targets = f"median R-hat at most {self.target_rhat:g} and ESS at least {self.target_ess:g}"
+        targets = "a small Monte Carlo error in both predictions and bands"
+        if self._targets is not None:
+            targets = "median R-hat at most {:g} and ESS at least {:g}".format(*self._targets)
         length = f"{schedule.iterations:,} iterations (warm-up {schedule.warmup:,}, thin {schedule.thin})"
         if verdict == "converged":
             return f"The chains met their targets, {targets}, and ran {length}."
         return f"The budget ended before the chains met their targets, {targets}. They ran {length}."
+
+    @property
+    def _targets(self) -> tuple[float, float] | None:
+        if self.target_rhat is None and self.target_ess is None:
+            return None
+        return self.target_rhat or TARGET_RHAT, self.target_ess or TARGET_ESS
+
+    def _budget(self, rows: int) -> float:
+        """Whoever names a target wants it met, and will wait longer."""
+        if self._targets is None:
+            return _ROW_ITERATIONS / rows
+        return _MOST_ITERATIONS * math.sqrt(_SMALL_TABLE / rows)
 
     def _given(self) -> Schedule:
         lengths: dict[str, Any] = {"warmup": self.warmup, "draws": self.draws, "thin": self.thin}

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.diagnostics import ess_bulk, rhat
+from sbart_dist.model.diagnostics import ess_bulk, mean_error, quantile_error, rhat
 from sbart_dist.model.posterior import Posterior, evenly_spaced, per_row
 
 _VALUES_PER_CHUNK = 4_000_000
@@ -95,15 +95,24 @@ def _region(y: np.ndarray, density: np.ndarray, cdf: np.ndarray, coverage: float
 
 
 def density_diagnostics(posterior: Posterior, X: pd.DataFrame, chains: int) -> dict[str, float]:
-    """R-hat and bulk ESS of f(y | x), at a few likely y for each of a few rows."""
+    """How well the chains settle f(y | x), at a few likely y for each of a few rows.
+
+    `prediction_error` is the Monte Carlo error of the mean density, as a share of it. `band_error` is that of
+    the ends of its 95% band, as a share of the band's width.
+    """
     rows = X.iloc[evenly_spaced(len(X), _DIAGNOSED_ROWS)]
     draws = posterior.density_draws(rows, posterior.quantiles(rows, _DIAGNOSED_LEVELS))
     by_chain = draws.reshape(chains, len(draws) // chains, -1)
-    rhats, sizes = pd.Series(rhat(by_chain)), pd.Series(ess_bulk(by_chain))
-    if rhats.isna().all():
-        return dict.fromkeys(["median_rhat", "worst_rhat", "ess"], np.nan)
+    rhats = rhat(by_chain)
+    if np.isnan(rhats).all():
+        return dict.fromkeys(["median_rhat", "worst_rhat", "ess", "prediction_error", "band_error"], np.nan)
+    judged, ends = by_chain[..., ~np.isnan(rhats)], central_levels(0.95, "probability")
+    lower, upper = np.quantile(judged, ends, axis=(0, 1))
+    end_error = pd.Series(np.mean([quantile_error(judged, level) for level in ends], axis=0))
     return {
-        "median_rhat": float(rhats.median()),
-        "worst_rhat": float(rhats.max()),
-        "ess": float(sizes.median()),
+        "median_rhat": float(np.nanmedian(rhats)),
+        "worst_rhat": float(np.nanmax(rhats)),
+        "ess": float(np.nanmedian(ess_bulk(judged))),
+        "prediction_error": float(np.mean(mean_error(judged) / judged.mean(axis=(0, 1)))),
+        "band_error": float((end_error / (upper - lower)).median()),
     }

@@ -88,9 +88,11 @@ class SettingResults:
     @property
     def warnings(self) -> list[str]:
         """What is wrong with its chains, if any replication's have not converged, and what to change."""
+        from sbart_dist.model.sbart.augmented.advice import flat_prior_cause
         from sbart_dist.results.convergence import advice_for
 
-        return advice_for(list(self.scores.values())) if self.chains and self.scores else []
+        cause = flat_prior_cause(self.config["model"])
+        return advice_for(list(self.scores.values()), cause) if self.chains and self.scores else []
 
     @cached_property
     def groups(self) -> dict[str, "xr.Dataset"]:

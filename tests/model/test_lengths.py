@@ -29,10 +29,17 @@ def test_the_budget_shrinks_with_the_rows_but_leaves_one_preset():
 
 
 def test_the_verdict_needs_both_targets():
-    good, lengths = {"median_rhat": 1.01, "ess": 900}, Lengths()
+    good, lengths = {"median_rhat": 1.01, "ess": 900}, Lengths(target_rhat=1.04)
     assert lengths.verdict(good, is_last=False) == lengths.verdict(good, is_last=True) == "converged"
     for bad in (good | {"median_rhat": 1.05}, good | {"ess": 199}, good | {"ess": np.nan}):
         assert (lengths.verdict(bad, is_last=False), lengths.verdict(bad, is_last=True)) == (None, "budget")
+
+
+def test_without_targets_the_chains_stop_when_there_is_nothing_to_warn_of():
+    good = {"median_rhat": 1.045, "worst_rhat": 1.1, "ess": 120, "prediction_error": 0.02, "band_error": 0.06}
+    assert Lengths().verdict(good, is_last=False) == "converged"
+    assert Lengths().verdict(good | {"band_error": 0.2}, is_last=False) is None
+    assert len(Lengths().presets(1000)) == 1 < len(Lengths(target_ess=250).presets(1000)) == 5
 
 
 def test_a_given_length_turns_the_rule_off():

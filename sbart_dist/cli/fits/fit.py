@@ -162,7 +162,6 @@ def _print_notes(notes: list[str]) -> None:
 
 
 def _print_result(model: "SBARTDensity") -> None:
-    from sbart_dist.model.diagnostics import advice_after
 
     shares = zip(model.feature_importances_, model.record_.encoding["predictors"], strict=True)
     ranked = sorted((pair for pair in shares if pair[0] > 0), reverse=True)
@@ -176,5 +175,5 @@ def _print_result(model: "SBARTDensity") -> None:
         "R-hat of the density: median {median_rhat:.3f}, worst {worst_rhat:.3f}. Effective draws: {ess:.0f}."
     )
     print("\n" + line.format(**model.diagnostics_))
-    for advice in advice_after(model.stop_reason_, model.diagnostics_):
+    for advice in model._convergence_advice():
         print(f"Warning: {advice}")

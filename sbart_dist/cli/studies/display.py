@@ -103,7 +103,10 @@ def show_summary(study: "Study") -> None:
     if warnings := study.warnings:
         print(f"\nConvergence is in doubt for {len(warnings)} of {_count(len(study.settings), 'setting')}:")
         _print_some([f"  {label}: {' '.join(advice)}" for label, advice in warnings.items()], most=4)
-        print("More draws or chains extend this output; another warm-up, thinning or budget needs a new one.")
+        if any("mcmc." in line for advice in warnings.values() for line in advice):
+            print(
+                "More draws or chains extend this output; another warm-up, thinning or budget needs a new one."
+            )
 
 
 def _show_estimands(study: "Study") -> None:

@@ -11,7 +11,6 @@ import jinja2
 
 from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
-from sbart_dist.model.diagnostics import advice_after
 from sbart_dist.report.fits import EstimatorFit
 from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
 from sbart_dist.report.html.study_page import study_page
@@ -59,7 +58,7 @@ def _fit_page(model: "SBARTDensity") -> Page:
     table = HtmlTable(["Median R-hat", "Worst R-hat", "Effective draws"], [diagnostics], text_columns=0)
     section = Section("The fit", [*model.notes_, note], table)
     draw_fit(section, fit, fit)
-    advice = advice_after(model.stop_reason_, model.diagnostics_)
+    advice = model._convergence_advice()
     parameters = model.get_params() | asdict(model.schedule_)
     shown = ("n_trees", "base", "link", "kernel", "lower", "upper", "chains", "warmup", "draws", "thin")
     return Page(

@@ -13,6 +13,7 @@ from sbart_dist.model.sbart.direct.prior_draws import draw_with_outcomes, surfac
 from sbart_dist.model.sbart.prior_predictive import surviving_draws
 from sbart_dist.model.sbart.prior_tilts import tree_outputs
 from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.sampler.direct.base.network import BLOCKS
 from sbart_dist.sampler.direct.tilt.splines import SCORES
 from sbart_dist.sampler.forest.records import LEAF
 
@@ -50,34 +51,23 @@ def coarsened(y, exact_rows):
 
 
 def statistics(settings, chain, parameters, position, y):
-    layout, columns = chain.engine.state.network.layout, chain.shape.columns
+    places = chain.engine.base.weights.places
     scalars, trees, weights = parameters["scalars"], parameters["trees"], parameters["weights"]
     location, log_scale, skew, log_tail = surfaces(settings, chain, weights)
     residual, outputs = (y - location) / np.exp(log_scale), tree_outputs(trees, chain.problem.features.unit)
     waves = np.cos(trees["frequency"][..., None] * SCORES + trees["phase"][..., None])
     r, shares = outputs.transpose(0, 2, 1) @ waves, parameters["cumulative_share"]
     nearest = np.abs(np.arcsinh(residual)[..., None] - SCORES).argmin(axis=-1)[..., None]
-    slopes = weights[:, layout["slopes"] :][:, : 2 * columns]
+    slopes = weights[:, places["slopes"]]
     signed = {"gamma": scalars["gamma"] - 1, "skew": skew[:, 0], "location": location[:, 0]}
     signed |= {"log scale": log_scale[:, 0] + 0.5, "log tail": log_tail[:, 0] - np.log(0.3)}
     signed |= {"residual": residual.mean(axis=1), "log rho": np.log(scalars["rho"])}
     found = signed | {f"size of {name}": np.abs(values) for name, values in signed.items()}
-    parts = [
-        "first",
-        "first_bias",
-        "second",
-        "second_bias",
-        "output",
-        "warps",
-        "centres",
-        "effects",
-        "scales",
-    ]
-    for part, following in zip(parts, [*parts[1:], "intercepts"], strict=True):
-        found[f"coordinates of {part}"] = np.square(position[:, layout[part] : layout[following]]).sum(axis=1)
-        found[f"weights of {part}"] = np.abs(weights[:, layout[part] : layout[following]]).sum(axis=1)
+    for block in places.keys() & {*BLOCKS, "effects", "scales"}:
+        found[f"coordinates of {block}"] = np.square(position[:, places[block]]).sum(axis=1)
+        found[f"weights of {block}"] = np.abs(weights[:, places[block]]).sum(axis=1)
     return found | {
-        "scales": position[:, layout["scales"] : layout["intercepts"]].sum(axis=1),
+        "scales": position[:, places["scales"]].sum(axis=1),
         "sigma_mu": parameters["forest"]["sigma_mu"],
         "concentration": parameters["forest"]["concentration"],
         "largest share": np.diff(shares, prepend=0).max(axis=1) / shares[:, -1],
@@ -111,7 +101,7 @@ def drifts(rows=7, intervals=False, replicates=1500, iterations=11, **case):
     for k in range(replicates):
         engine.parameters[0], state.vectors.position[: start.shape[1]] = before[k], start[k]
         state.vectors.momentum[:] = rng.normal(size=state.vectors.momentum.shape)
-        state.scalars["level"] = rng.uniform(-1, 1)
+        state.scalars["acceptance_uniform"] = rng.uniform(-1, 1)
         state.rows.y[:, state.rows.weight > 0] = coarsened(y[k], exact_rows)
         accepted.append(engine.iterate(np.zeros(iterations, bool))[1])
         after[k], end[k] = engine.parameters[0], state.vectors.position[: start.shape[1]]

@@ -47,18 +47,17 @@ def mixed():
 )
 def test_gradients_match_finite_differences(mixed, part):
     state, rng = mixed[0].engine.state, np.random.default_rng(1)
-    layout, vectors, is_joint = state.network.layout, state.vectors, part == "tilt"
-    end = log_posterior(state, True, True)[1]
-    start = layout[part]
-    stop = min(at for at in (*(layout[name] for name in layout.dtype.names[3:]), end) if at > start)
+    vectors, is_joint = state.vectors, part == "tilt"
+    tilt = slice(state.model["first_tilt"], log_posterior(state, True, True)[1])
+    place = tilt if is_joint else mixed[0].engine.base.weights.places[part]
     log_posterior(state, is_joint, False)
-    gradient, here = vectors.gradient[start:stop].copy(), vectors.position[start:stop].copy()
+    gradient, here = vectors.gradient[place].copy(), vectors.position[place].copy()
     # Along the gradient, reweighted at random, so that the slope stands clear of single precision's noise.
     direction = gradient * rng.uniform(0.2, 1, len(here))
     direction *= min(0.1 / (direction @ gradient), 0.02 / np.abs(direction).max())
     ends = []
     for sign in (1, -1, 0):
-        vectors.position[start:stop] = here + sign * direction
+        vectors.position[place] = here + sign * direction
         ends.append(log_posterior(state, is_joint, False)[0])
     assert (ends[0] - ends[1]) / 2 == pytest.approx(gradient @ direction, rel=0.03)
 
@@ -66,7 +65,7 @@ def test_gradients_match_finite_differences(mixed, part):
 def test_the_samplers_likelihood_is_that_of_the_stored_densities(mixed):
     chain, _, posterior, X, low, high, weight = mixed
     engine, response, exact = chain.engine, posterior._response, low == high
-    engine.state.model["tilt_from"] = 10**6  # a draw is then kept just as its likelihood is recorded
+    engine.state.warmup.plan["tilt_from"] = 10**6  # a draw is then kept just as its likelihood is recorded
     engine.state.model["exclusion_weight"] = 1e300
     kept, recorded = engine.iterate(np.ones(40, bool))
     draws = chain.named(kept)
@@ -113,8 +112,8 @@ def test_a_censored_normal_mean_matches_quadrature():
 
 def test_chains_start_apart():
     X, y = pd.DataFrame({"a": np.linspace(0, 1, 50)}), np.sin(np.arange(50.0))
-    starts = [DirectChain(Settings(network=True), X, y, Schedule(), seed).engine.state for seed in range(20)]
-    positions, layout = np.array([state.vectors.position for state in starts]), starts[0].network.layout
-    assert np.median(positions[:, : layout["first_bias"]].std(axis=0)) > 0.7
-    assert positions[:, layout["intercepts"]].std() > 0.15
-    assert np.std([state.scalars["gamma"] for state in starts]) > 0.25
+    engines = [DirectChain(Settings(network=True), X, y, Schedule(), seed).engine for seed in range(20)]
+    positions, places = np.array([e.state.vectors.position for e in engines]), engines[0].base.weights.places
+    assert np.median(positions[:, places["first"]].std(axis=0)) > 0.7
+    assert positions[:, places["location"]].std() > 0.15
+    assert np.std([engine.state.scalars["gamma"] for engine in engines]) > 0.25

@@ -1,5 +1,6 @@
 """Builds the arrays of a chain's state. All stored parameters share one buffer, so that keeping a draw is one copy."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,22 +34,24 @@ class Features(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """The prior of the continuous parameters; see `state.Vectors`."""
+    """The prior of the continuous parameters, and how warm-up treats them; see `state.Vectors`."""
 
-    layout: s.Layout
+    places: dict[str, slice]  # of each part, and of the blocks that it names
     unit_sd: np.ndarray
     groups: np.ndarray
     pools: np.ndarray
+    start_sd: np.ndarray  # of each coordinate, at the start of a chain
+    stages: np.ndarray  # the name of the stage from which each coordinate moves
 
 
-def parameter_dtype(trees: int, predictors: int, layout: s.Layout) -> np.dtype:
+def parameter_dtype(trees: int, predictors: int, weights: int) -> np.dtype:
     return np.dtype(
         [
             ("scalars", s.SCALARS),
             ("trees", TREE, (trees,)),
             ("forest", FOREST_HYPER),
             ("cumulative_share", "f8", (predictors,)),
-            ("weights", "f4", (layout["tilt"],)),
+            ("weights", "f4", (weights,)),
         ]
     )
 
@@ -64,41 +67,28 @@ def by_column(table: np.ndarray, columns: int = 0) -> np.ndarray:
     return result
 
 
-def allocate_network(layout: s.Layout, features: Features) -> s.Network:
-    """A layout with no channels leaves out the network, and keeps the effects."""
-    channels, rows = int(layout["channels"]), len(features.unit)
-    units = channels + layout["first_units"] + layout["second_units"]
-    cosines = by_column(features.cosines if channels else features.cosines[:, :0])
-    levels = np.full((features.levels.shape[1], cosines.shape[1]), -1)
-    levels[:, :rows] = features.levels.T
-    tile = min(s.TILE, rounded_up(rows, PAIR)) + WIDTH
-    return s.Network(
-        layout,
-        by_column(features.inputs[:, :channels], channels),
-        cosines,
-        levels,
-        units=aligned_zeros(units, tile),
-        unit_slopes=aligned_zeros(units, tile),
-        by_units=aligned_zeros(units, tile),
-        outputs=aligned_zeros(s.SURFACES, tile),
-        sums=aligned_zeros(s.WAVES, WIDTH),
-    )
+def allocate_surfaces(width: int) -> s.Surfaces:
+    return s.Surfaces(aligned_zeros(s.SURFACES, width), np.zeros(s.SURFACES))
 
 
 def allocate(
     model: Model,
     weights: Weights,
     parameters: Any,
-    features: Features,
+    allocate_parts: Callable[[s.Vectors], tuple[tuple, tuple]],
+    unit: np.ndarray,
     y: np.ndarray,
     weight: np.ndarray,
     predictor_of: np.ndarray,
     link_table: np.ndarray,
     seed: int,
 ) -> s.State:
-    """A state whose trees, scalars and weights are views of `parameters`. The rows are in order, and padded."""
+    """A state whose trees, scalars and weights are views of `parameters`. The rows are in order, and padded.
+
+    `allocate_parts` gives the base's cached and linear parts.
+    """
     unit, n_trees, predictors = (
-        by_column(features.unit),
+        by_column(unit),
         len(parameters["trees"]),
         len(parameters["cumulative_share"]),
     )
@@ -110,7 +100,20 @@ def allocate(
     node_weights, (sd, information) = aligned_zeros(2, NODES, width), aligned_zeros(2, size)
     node_weights[:, 0], sd[:], information[:] = 1, 1, model["total_weight"] / 4
     sd[: len(weights.unit_sd)] = weights.unit_sd
-    network = allocate_network(weights.layout, features)
+    vectors = s.Vectors(
+        position=aligned_zeros(size),
+        weights=parameters["weights"],
+        unit_sd=weights.unit_sd,
+        sd=sd,
+        groups=weights.groups,
+        by_weights=aligned_zeros(size),
+        gradient=aligned_zeros(size),
+        momentum=aligned_zeros(2, size),
+        start=aligned_zeros(2, size),
+        is_free=aligned_zeros(size),
+        inverse_mass_sqrt=aligned_zeros(size),
+    )
+    vectors.is_free[:] = 1
     return s.State(
         model=model,
         rng=seeded(seed),
@@ -124,21 +127,14 @@ def allocate(
             ordered=unit,
             is_ordered=np.ones(columns, np.bool_),
         ),
-        network=network,
-        later_tiles=network._replace(
-            **{
-                name: aligned_zeros(*getattr(network, name).shape)
-                for name in ("units", "unit_slopes", "outputs")
-            }
+        base=s.Base(
+            *allocate_parts(vectors),
+            centres=vectors.weights[weights.places.get("centres", slice(0))],
+            offsets=allocate_surfaces(width),
+            by_offsets=allocate_surfaces(width),
+            scores=allocate_surfaces(width),
         ),
-        rows=s.Rows(
-            y=by_column(y),
-            weight=by_column(weight[:, None])[0],
-            linear=by_column(features.linear),
-            offsets=aligned_zeros(s.SURFACES, width),
-            scores=aligned_zeros(s.SURFACES, width),
-            included=np.zeros(1 + s.SLOPED * columns, np.int64),
-        ),
+        rows=s.Rows(y=by_column(y), weight=by_column(weight[:, None])[0]),
         tables=s.Tables(
             link_table,
             r=aligned_zeros(2, pairs, KNOTS, PAIR),
@@ -147,20 +143,7 @@ def allocate(
             observed=aligned_zeros(pairs, KNOTS, PAIR),
             sums=aligned_zeros(2, 2, width),
         ),
-        vectors=s.Vectors(
-            position=aligned_zeros(size),
-            weights=parameters["weights"],
-            unit_sd=weights.unit_sd,
-            sd=sd,
-            groups=weights.groups,
-            by_weights=aligned_zeros(size),
-            gradient=aligned_zeros(size),
-            momentum=aligned_zeros(2, size),
-            start=aligned_zeros(2, size),
-            information=information,
-            pools=weights.pools,
-            ease=aligned_zeros(size),
-        ),
+        vectors=vectors,
         candidates=s.Candidates(
             trees=np.zeros(2, TREE),
             features=node_weights,
@@ -179,5 +162,9 @@ def allocate(
             outputs=aligned_zeros(padded_trees, PAIR),
             by_r=aligned_zeros(KNOTS, PAIR),
             totals=aligned_zeros(most_leaves, WIDTH),
+        ),
+        tuning=np.zeros(1, s.TUNING)[0],
+        warmup=s.Warmup(
+            np.zeros(1, s.PLAN)[0], np.zeros(len(weights.unit_sd), np.int64), information, weights.pools
         ),
     )

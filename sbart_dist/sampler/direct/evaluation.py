@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbart_dist.sampler.direct.base.network import forward
+from sbart_dist.sampler.direct.base import parts
 from sbart_dist.sampler.direct.base.noise import noise_at, score_of
-from sbart_dist.sampler.direct.state import SURFACES, TILE, Network
+from sbart_dist.sampler.direct.state import SURFACES, TILE, Surfaces
 from sbart_dist.sampler.direct.tilt.links import link
 from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS
 from sbart_dist.sampler.direct.tilt.tables import tabulate_wave
@@ -45,16 +45,15 @@ class Scratch(NamedTuple):
 
 
 @entry_point
-def add_network(network: Network, weights: np.ndarray, draws: np.ndarray, surfaces: np.ndarray) -> None:
-    """Add the network's outputs and the levels' effects to `surfaces` (draws, SURFACES, width)."""
-    reference, end = by_reference(network), surfaces.shape[2] // PAIR * PAIR
-    for k in range(len(draws)):
+def add_parts(records: tuple, own: np.ndarray, weights: np.ndarray, surfaces: np.ndarray) -> None:
+    """Add the parts' terms to `surfaces` (draws, SURFACES, width). They read each draw's `weights` from `own`."""
+    reference, end, intercepts = by_reference(records), surfaces.shape[2] // PAIR * PAIR, np.zeros(SURFACES)
+    for draw in range(len(weights)):
+        for k in range(len(own)):
+            own[k] = weights[draw, k]
+        out = by_reference(Surfaces(surfaces[draw], intercepts))
         for start in range(0, end, TILE):
-            length = min(TILE, end - start)
-            forward(reference, weights[draws[k]], start, length)
-            for surface in range(SURFACES):
-                for i in range(0, length, WIDTH):
-                    add_to(surfaces, (k, surface, start + i), load(network.outputs, (surface, i)))
+            parts.forward(reference, out, start, min(TILE, end - start))
 
 
 @entry_point

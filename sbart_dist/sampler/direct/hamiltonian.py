@@ -11,8 +11,7 @@ import numpy as np
 
 from sbart_dist.sampler.direct.likelihood import base_log_posterior
 from sbart_dist.sampler.direct.state import BASE_MOVE, JOINT_MOVE, State
-from sbart_dist.sampler.direct.tilt.joint import joint_log_posterior, pack, stretch_waves, unpack
-from sbart_dist.sampler.direct.tuning import learn_masses, set_ease, tune_step
+from sbart_dist.sampler.direct.tilt.joint import joint_log_posterior, unpack
 from sbart_dist.sampler.numerics.jit import kernel, plain_bool, plain_int
 from sbart_dist.sampler.numerics.lanes import WIDTH, load, store
 from sbart_dist.sampler.numerics.rng import accepts, below, normal, random_step, uniform
@@ -20,43 +19,41 @@ from sbart_dist.sampler.numerics.rng import accepts, below, normal, random_step,
 _REFRESHED = 0.1  # of the momentum's variance, in each iteration
 _DRIFT = 0.03
 _JITTER = (0.2, 0.5)  # how far each move's log step may fall short, at random
-_DIVERGED = (
-    1000.0  # a fall in log posterior, beyond one for each coordinate, from which no trajectory returns
-)
-_TOLERATED_AT_FIRST = 3.0  # errors in the energy
+# A fall in log posterior, beyond one for each coordinate, from which no trajectory returns.
+_DIVERGED = 1000.0
+_GREEDY_TOLERANCE = 3.0  # of errors in the energy
 
 
 @kernel
-def move_base(state: State) -> float:
-    """Returns the acceptance probability, as the other move does."""
-    scalars, move, first, end = state.scalars, plain_int(BASE_MOVE), plain_int(0), state.network.layout.tilt
-    is_young = scalars.iteration < state.model.greedy_for
-    log_ratio = _travel(state, move, first, end, _REFRESHED if state.model.n_scales else 1.0)
-    scalars.level = (scalars.level + 1.0 + _DRIFT) % 2.0 - 1.0
-    if math.log(abs(scalars.level)) < log_ratio:
-        scalars.level *= math.exp(-min(log_ratio, 30.0))
-    elif not (is_young and log_ratio > -_TOLERATED_AT_FIRST):
-        _turn_back(state, move, first, end)
-    return tune_step(state, move, log_ratio)
+def move_base(state: State, current: float) -> float:
+    """`current` is the log posterior here, whose gradient must be in place. Returns the acceptance probability."""
+    scalars, move, first, end = state.scalars, plain_int(BASE_MOVE), plain_int(0), state.model.first_tilt
+    log_ratio = _leapfrog(state, move, first, end, current, _REFRESHED if state.model.n_scales else 1.0)
+    scalars.acceptance_uniform = (scalars.acceptance_uniform + 1.0 + _DRIFT) % 2.0 - 1.0
+    if math.log(abs(scalars.acceptance_uniform)) < log_ratio:
+        scalars.acceptance_uniform *= math.exp(-min(log_ratio, 30.0))
+    elif not (state.tuning.is_greedy and log_ratio > -_GREEDY_TOLERANCE):
+        _reject(state, move, first, end)
+    return math.exp(min(log_ratio, 0.0))
 
 
 @kernel
-def move_jointly(state: State) -> float:
-    move, first, end = plain_int(JOINT_MOVE), state.network.layout.intercepts, pack(state)
-    log_ratio = _travel(state, move, first, end, 1.0)
+def move_jointly(state: State, current: float, end: int) -> float:
+    """Likewise, for a tilt that is packed up to the coordinate `end`."""
+    move, first = plain_int(JOINT_MOVE), state.model.first_linear
+    log_ratio = _leapfrog(state, move, first, end, current, 1.0)
     if math.log(uniform(state.rng)) < log_ratio:
         unpack(state)
     else:
-        _turn_back(state, move, first, end)
-    stretch_waves(state)
-    return tune_step(state, move, log_ratio)
+        _reject(state, move, first, end)
+    return math.exp(min(log_ratio, 0.0))
 
 
 @kernel
 def stretch_group(state: State) -> None:
     """A random walk on one scale, which takes its weights along. Masses depend on the scales, so trajectories can't."""
     position, rng = state.vectors.position, state.rng
-    scale = state.network.layout.scales + below(rng, state.model.n_scales)
+    scale = state.model.first_scale + below(rng, state.model.n_scales)
     before, current = position[scale], base_log_posterior(state, plain_bool(False))
     position[scale] += random_step(rng, 0.1, 1.5)
     if not accepts(rng, base_log_posterior(state, plain_bool(False)) - current):
@@ -69,13 +66,10 @@ def _log_posterior(state: State, move: int) -> float:
 
 
 @kernel
-def _travel(state: State, move: int, first: int, end: int, refreshed: float) -> float:
-    """Leapfrog the coordinates from `first` to `end`. Returns the log acceptance ratio. Momenta are whitened."""
-    vectors, model = state.vectors, state.model
+def _leapfrog(state: State, move: int, first: int, end: int, before: float, refreshed: float) -> float:
+    """Move the coordinates from `first` to `end`. Returns the log acceptance ratio. Momenta are whitened."""
+    vectors, after = state.vectors, before
     position, gradient, momentum = vectors.position, vectors.gradient, vectors.momentum[move]
-    before = after = _log_posterior(state, move)
-    learn_masses(state, move, end)
-    set_ease(state, first, end)
     kinetic, kept, fresh = 0.0, math.sqrt(1.0 - refreshed), math.sqrt(refreshed)
     for k in range(first, end):
         momentum[k] = kept * momentum[k] + fresh * normal(state.rng)
@@ -83,9 +77,9 @@ def _travel(state: State, move: int, first: int, end: int, refreshed: float) -> 
         kinetic += 0.5 * float(momentum[k]) ** 2
 
     step = math.exp(state.scalars.log_step[move] - _JITTER[move] * uniform(state.rng))
-    for leap in range(model.base_leaps if move == BASE_MOVE else model.joint_leaps):
+    for leap in range(state.tuning.leaps[move]):
         for k in range(first, end, WIDTH):
-            stride = load(vectors.ease, k) * step
+            stride = load(vectors.inverse_mass_sqrt, k) * step
             kicked = load(momentum, k) + stride * load(gradient, k) * (1.0 if leap else 0.5)
             store(momentum, k, kicked)
             store(position, k, load(position, k) + stride * kicked)
@@ -93,13 +87,13 @@ def _travel(state: State, move: int, first: int, end: int, refreshed: float) -> 
         if not after > before - _DIVERGED - (end - first):
             return -np.inf
     for k in range(first, end):
-        momentum[k] += 0.5 * step * vectors.ease[k] * gradient[k]
+        momentum[k] += 0.5 * step * vectors.inverse_mass_sqrt[k] * gradient[k]
         kinetic -= 0.5 * float(momentum[k]) ** 2
     return after - before + kinetic if math.isfinite(after + kinetic) else -np.inf
 
 
 @kernel
-def _turn_back(state: State, move: int, first: int, end: int) -> None:
+def _reject(state: State, move: int, first: int, end: int) -> None:
     vectors = state.vectors
     for k in range(first, end):
         vectors.position[k], vectors.momentum[move, k] = vectors.start[0, k], -vectors.start[1, k]

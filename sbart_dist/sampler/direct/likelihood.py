@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sbart_dist.sampler.direct.base.network import backward, forward
+from sbart_dist.sampler.direct.base import parts
 from sbart_dist.sampler.direct.base.noise import Noise, back_through_score, noise_at, score_of
 from sbart_dist.sampler.direct.base.scales import finish_gradient, set_weights
-from sbart_dist.sampler.direct.state import LOCATION, SCALE, SKEW, SLOPED, SURFACES, TAIL, TILE, State
+from sbart_dist.sampler.direct.state import LOCATION, SCALE, SKEW, SURFACES, TAIL, TILE, State
 from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS, spline
 from sbart_dist.sampler.numerics.elementary import log, normal_cdf
 from sbart_dist.sampler.numerics.jit import inlined, kernel, plain_int
@@ -20,7 +20,7 @@ from sbart_dist.sampler.numerics.lanes import (
     store,
     total,
 )
-from sbart_dist.sampler.numerics.products import PAIR, add_to
+from sbart_dist.sampler.numerics.products import PAIR, add_to, clear
 
 _LEAST_MASS = 1e-26  # of an interval; `normal_cdf` reaches no further
 _LEAST_HALF_WIDTH = 0.004  # in cells: over a narrower interval, the splines' mean would be lost to rounding
@@ -31,119 +31,100 @@ _FLUSH = 1e-9  # adding and subtracting this zeroes a derivative that would go s
 def base_log_posterior(state: State, wants_gradient: bool) -> float:
     """Of all the base's parameters. It leaves the offsets in line with them.
 
-    Every weight of a network can shift all rows at once, which is by far the stiffest direction. So the outputs are
+    Every weight of a network can shift all rows at once, which is by far the stiffest direction. So the offsets are
     centred on the first tile, whose gradient then depends on all the others, and which therefore comes last.
     """
-    vectors, rows = state.vectors, state.rows
-    weights, end = vectors.weights, len(state.tables.observed) * PAIR
-    set_weights(vectors, plain_int(0))
-    forward(state.network, weights, plain_int(0), min(TILE, end))
+    base, end = state.base, len(state.tables.observed) * PAIR
+    set_weights(state.vectors, plain_int(0))
+    _sum_cached(state, plain_int(0), min(TILE, end))
     _centre(state, min(TILE, end))
     result = 0.0
     for start in range((end - 1) // TILE * TILE, -1, -TILE):
-        length, network = min(TILE, end - start), state.later_tiles if start else state.network
+        length = min(TILE, end - start)
         if start:
-            forward(network, weights, start, length)
-        _copy(network.outputs, plain_int(0), rows.offsets, start, length)
-        result += _observe(state, start, start + length)
+            _sum_cached(state, start, length)
+        result += _observe(state, start, length)
         if wants_gradient:
-            _copy(rows.scores, start, network.outputs, plain_int(0), length)
+            _copy(base.scores.varying, base.by_offsets.varying, start, length)
             if start == 0:
                 _back_through_centres(state, length)
-            backward(network, weights, vectors.by_weights, start, length)
+            parts.backward(base.cached, base.by_offsets, start, length)
     state.scalars.log_likelihood = result
-    return result + finish_gradient(vectors, plain_int(0))
-
-
-@kernel
-def _centre(state: State, length: int) -> None:
-    network, weight = state.network, state.rows.weight
-    for surface in range(network.layout.effects - network.layout.centres):
-        sums = repeat(0.0)
-        for i in range(0, length, WIDTH):
-            sums += load(network.outputs, (surface, i)) * load(weight, i)
-        centre = total(sums) / -state.model.first_tile_weight
-        state.vectors.weights[network.layout.centres + surface] = centre
-        for i in range(0, length, WIDTH):
-            add_to(network.outputs, (surface, i), repeat(centre))
-
-
-@kernel
-def _back_through_centres(state: State, length: int) -> None:
-    network, rows = state.network, state.rows
-    for surface in range(network.layout.effects - network.layout.centres):
-        sums = repeat(0.0)
-        for i in range(0, len(rows.weight), WIDTH):
-            sums += load(rows.scores, (surface, i))
-        share = total(sums) / -state.model.first_tile_weight
-        for i in range(0, length, WIDTH):
-            add_to(network.outputs, (surface, i), share * load(rows.weight, i))
+    return result + finish_gradient(state.vectors, plain_int(0))
 
 
 @kernel
 def linear_log_posterior(state: State) -> float:
-    """Of the intercepts and slopes alone."""
-    first = state.network.layout.intercepts
-    set_weights(state.vectors, first)
-    return _observe(state, plain_int(0), len(state.tables.observed) * PAIR) + finish_gradient(
-        state.vectors, first
-    )
+    """Of the linear parts alone."""
+    set_weights(state.vectors, state.model.first_linear)
+    log_likelihood = _observe(state, plain_int(0), len(state.tables.observed) * PAIR)
+    return log_likelihood + finish_gradient(state.vectors, state.model.first_linear)
 
 
 @kernel
-def list_slopes(state: State) -> None:
-    included, position = state.rows.included, state.vectors.position[state.network.layout.slopes :]
-    included[0] = 0
-    for slope in range(SLOPED * len(state.rows.linear)):
-        if position[slope] != 0.0:
-            included[0] += 1
-            included[included[0]] = slope
-
-
-@kernel
-def _copy(source: np.ndarray, start: int, out: np.ndarray, out_start: int, length: int) -> None:
+def _sum_cached(state: State, start: int, length: int) -> None:
     for surface in range(SURFACES):
+        clear(state.base.offsets.varying[surface, start : start + length])
+    parts.forward(state.base.cached, state.base.offsets, start, length)
+
+
+@kernel
+def _centre(state: State, length: int) -> None:
+    centres, offsets = state.base.centres, state.base.offsets.varying
+    for surface in range(len(centres)):
+        sums = repeat(0.0)
         for i in range(0, length, WIDTH):
-            store(out, (surface, out_start + i), load(source, (surface, start + i)))
+            sums += load(offsets, (surface, i)) * load(state.rows.weight, i)
+        centres[surface] = total(sums) / -state.model.first_tile_weight
+        for i in range(0, length, WIDTH):
+            add_to(offsets, (surface, i), repeat(centres[surface]))
 
 
 @kernel
-def _observe(state: State, start: int, stop: int) -> float:
-    """The rows' log likelihood. Fills in their scores and splines, and adds to the linear terms' gradient."""
-    rows, layout, columns = state.rows, state.network.layout, len(state.rows.linear)
-    weights, by_weights, included = state.vectors.weights, state.vectors.by_weights, rows.included
-    surfaces, intercepts = rows.scores, state.candidates.noise  # each row's scores replace its surfaces
+def _back_through_centres(state: State, length: int) -> None:
+    base, weight = state.base, state.rows.weight
+    for surface in range(len(base.centres)):
+        sums = repeat(0.0)
+        for i in range(0, len(weight), WIDTH):
+            sums += load(base.scores.varying, (surface, i))
+        share = total(sums) / -state.model.first_tile_weight
+        for i in range(0, length, WIDTH):
+            add_to(base.by_offsets.varying, (surface, i), share * load(weight, i))
+
+
+@kernel
+def _copy(source: np.ndarray, out: np.ndarray, start: int, length: int) -> None:
     for surface in range(SURFACES):
-        intercepts[surface] = state.model.intercept_mean[surface] + weights[layout.intercepts + surface]
-    _copy(rows.offsets, start, surfaces, start, stop - start)
-    for slope in included[1 : 1 + included[0]]:
-        surface, column, value = slope // columns, slope % columns, repeat(weights[layout.slopes + slope])
-        for i in range(start, stop, WIDTH):
-            add_to(surfaces, (surface, i), value * load(rows.linear, (column, i)))
+        for i in range(start, start + length, WIDTH):
+            store(out, (surface, i), load(source, (surface, i)))
+
+
+@kernel
+def _observe(state: State, start: int, length: int) -> float:
+    """The rows' log likelihood. Fills in their scores and splines, and adds to the linear parts' gradient."""
+    base, scores = state.base, state.base.scores
+    _copy(base.offsets.varying, scores.varying, start, length)
+    parts.forward(base.linear, scores, start, length)
 
     result, by_location = 0.0, repeat(0.0)
     by_scale = by_skew = by_tail = by_location
-    for i in range(start, stop, WIDTH):
-        noise = noise_at(surfaces, i, intercepts)
+    for i in range(start, start + length, WIDTH):
+        noise = noise_at(scores.varying, i, scores.intercepts)
         if i < state.model.first_interval:
             log_likelihood, by = _exact(state, noise, i)
         else:
             log_likelihood, by = _interval(state, noise, i)
-        result += total(log_likelihood * load(rows.weight, i))
+        result += total(log_likelihood * load(state.rows.weight, i))
         by_location, by_scale = by_location + by[LOCATION], by_scale + by[SCALE]
         by_skew, by_tail = by_skew + by[SKEW], by_tail + by[TAIL]
-        store(rows.scores, (LOCATION, i), by[LOCATION])
-        store(rows.scores, (SCALE, i), by[SCALE] * noise.limiting[0])
-        store(rows.scores, (SKEW, i), by[SKEW] * noise.limiting[1])
-        store(rows.scores, (TAIL, i), by[TAIL] * noise.limiting[2])
+        store(scores.varying, (LOCATION, i), by[LOCATION])
+        store(scores.varying, (SCALE, i), by[SCALE] * noise.limiting[0])
+        store(scores.varying, (SKEW, i), by[SKEW] * noise.limiting[1])
+        store(scores.varying, (TAIL, i), by[TAIL] * noise.limiting[2])
 
     for surface, by_intercept in enumerate((by_location, by_scale, by_skew, by_tail)):
-        by_weights[layout.intercepts + surface] += total(by_intercept)
-    for slope in included[1 : 1 + included[0]]:
-        surface, column, by_slope = slope // columns, slope % columns, repeat(0.0)
-        for i in range(start, stop, WIDTH):
-            by_slope += load(rows.scores, (surface, i)) * load(rows.linear, (column, i))
-        by_weights[layout.slopes + slope] += total(by_slope)
+        scores.intercepts[surface] = total(by_intercept)
+    parts.backward(base.linear, scores, start, length)
     return result
 
 

@@ -14,31 +14,20 @@ from sbart_dist.sampler.numerics.rng import Random
 
 LOCATION, SCALE, SKEW, TAIL = range(SURFACES := 4)  # what the base knows of a row
 SLOPED = 2  # the first two surfaces have slopes
-WAVES = 12  # cosines in the warp of one input
-TILE = 768  # rows that go through the network together, so that its units stay in the cache
+TILE = 768  # rows that go through the base together, so that a network's units stay in the cache
 BASE_MOVE, JOINT_MOVE = range(2)
 GAMMA, LOG_SIGMA_MU, FIRST_LEAF = range(3)  # the tilt's coordinates
 
-# Sizes, and where each part begins in the vector of continuous parameters. The parts lie in this order.
-LAYOUT = np.dtype(
-    [
-        *((name, "i8") for name in ("channels", "first_units", "second_units")),
-        *((name, "i8") for name in ("first", "first_bias", "second", "second_bias", "output", "warps")),
-        (
-            "centres",
-            "i8",
-        ),  # not parameters: what is added to each output so that it averages 0 over the first tile
-        *((name, "i8") for name in ("effects", "scales", "intercepts", "slopes", "tilt")),
-    ]
-)
 # Weights that share a prior sd. It is exp(own sd * own scale + shared sd * shared scale), for standard normal scales.
 GROUP = np.dtype([("start", "i8"), ("stop", "i8"), ("scale", "i8", 2), ("sd", "f8", 2)])
+# Weights that share a mass. It is learned, or else follows that of the weight `leader`, if that is not -1.
+POOL = np.dtype([("start", "i8"), ("stop", "i8"), ("leader", "i8"), ("most_information", "f8")])
 SCALARS = np.dtype(
     [
         ("gamma", "f8"),
         ("rho", "f8"),
         ("log_step", "f8", 2),  # of each Hamiltonian move
-        ("level", "f8"),  # in (-1, 1); see `hamiltonian`
+        ("acceptance_uniform", "f8"),  # in (-1, 1); see `hamiltonian`
         ("joint_acceptance", "f8"),  # of the latest such move
         ("log_likelihood", "f8"),  # at the base's latest position, without the normalisers
         ("slot", "i8"),  # of the tables that are current
@@ -50,14 +39,27 @@ MODEL = np.dtype(
         *((name, "f8") for name in ("tau_mean", "gamma_mean", "gamma_sd", "rho_shape", "rho_rate")),
         *((name, "f8") for name in ("concentration_a", "concentration_b", "exclusion_weight", "spectrum_df")),
         ("split_probability", "f8", NODES),
-        ("intercept_mean", "f8", SURFACES),
         ("stop_probability", "f8"),  # epsilon, from the rejection penalty
         ("total_weight", "f8"),
         ("first_tile_weight", "f8"),
         *((name, "i8") for name in ("spectrum", "walks_basis", "first_interval", "n_scales")),
-        *((name, "i8") for name in ("base_leaps", "joint_leaps", "joint_every", "tree_visits")),  # the effort
-        *((f"{stage}_from", "i8") for stage in ("tails", "shape", "tilt", "sparse")),  # see `step`
-        *((name, "i8") for name in ("greedy_for", "warmup")),
+        *((name, "i8") for name in ("first_scale", "first_linear", "first_tilt")),  # see `Vectors`
+    ]
+)
+# What the moves of one iteration are told, beside step sizes and masses.
+TUNING = np.dtype(
+    [
+        ("leaps", "i8", 2),  # of each Hamiltonian move
+        ("tree_visits", "i8"),
+        ("first_tree", "i8"),
+        ("is_greedy", "?"),  # moves may then take a clear gain that the exact test would refuse
+    ]
+)
+# When each stage of warm-up begins, and how often the joint move is made.
+PLAN = np.dtype(
+    [
+        (name, "i8")
+        for name in ("greedy_for", "scales_from", "tilt_from", "sparse_from", "warmup", "joint_every")
     ]
 )
 STATS = np.dtype(
@@ -68,29 +70,40 @@ STATS = np.dtype(
     ]
 )
 
-Layout: TypeAlias = Any
 Stats: TypeAlias = Any
 
 
-class Network(NamedTuple):
-    layout: Layout
-    inputs: np.ndarray  # (channels, width)
-    cosines: np.ndarray  # (warped inputs, width): the first cosine of each warp
-    levels: np.ndarray  # (factors, width): the place of each row's level among the effects, or -1
-    units: np.ndarray  # (channels + first + second units, tile)
-    unit_slopes: np.ndarray  # likewise: the activation's derivative
-    by_units: np.ndarray  # likewise: the log likelihood's
-    outputs: np.ndarray  # (SURFACES, tile)
-    sums: np.ndarray  # (WAVES, WIDTH)
+class Surfaces(NamedTuple):
+    """The four surfaces at every row, or the log likelihood's derivatives in them."""
+
+    varying: np.ndarray  # (SURFACES, width)
+    intercepts: np.ndarray  # (SURFACES,), added after the varying part is limited
+
+
+class Coordinates(NamedTuple):
+    """One part's views of `Vectors`."""
+
+    position: np.ndarray
+    weights: np.ndarray
+    sd: np.ndarray
+    by_weights: np.ndarray
+    is_free: np.ndarray
+
+
+class Base(NamedTuple):
+    """The parts, which `base.parts` describes, and their sums."""
+
+    cached: tuple  # parts that only the base's move changes
+    linear: tuple  # cheap ones, which also move with the tilt
+    centres: np.ndarray  # (SURFACES or 0,): weights that make the offsets average 0 over the first tile
+    offsets: Surfaces  # the sum of the cached parts
+    by_offsets: Surfaces
+    scores: Surfaces  # the sum of all parts, and then in its place the derivatives
 
 
 class Rows(NamedTuple):
     y: np.ndarray  # (2, width): the lower and upper end
     weight: np.ndarray  # (width,)
-    linear: np.ndarray  # (columns, width): what the slopes multiply
-    offsets: np.ndarray  # (SURFACES, width): the network's outputs and the levels' effects
-    scores: np.ndarray  # (SURFACES, width): the log likelihood's derivatives in the offsets
-    included: np.ndarray  # (1 + SLOPED * columns,): the number of slopes in the model, and then their indices
 
 
 class Tables(NamedTuple):
@@ -105,7 +118,10 @@ class Tables(NamedTuple):
 
 
 class Vectors(NamedTuple):
-    """Over the continuous parameters, whose coordinates are standard normal under the prior."""
+    """Over the continuous parameters, whose coordinates are standard normal under the prior.
+
+    In order: the cached parts' weights, the scales of their groups, the linear parts' weights, and the tilt's.
+    """
 
     position: np.ndarray
     weights: np.ndarray  # the parameters themselves, up to the tilt's
@@ -116,9 +132,15 @@ class Vectors(NamedTuple):
     gradient: np.ndarray  # the log posterior's in the coordinates
     momentum: np.ndarray  # (2 moves, coordinates)
     start: np.ndarray  # (2, coordinates): the position and momentum to go back to
+    is_free: np.ndarray  # 1 for what the Hamiltonian moves may change, else 0
+    inverse_mass_sqrt: np.ndarray  # 0 for what stays put
+
+
+class Warmup(NamedTuple):
+    plan: Any  # PLAN
+    free_from: np.ndarray  # for each coordinate of the base, the first iteration in which it may move
     information: np.ndarray  # the mean squared gradient: in the weights, and for the tilt in its coordinates
-    pools: np.ndarray  # (pools, 2): the start and stop of coordinates that share a mass
-    ease: np.ndarray  # mass ** -1/2, and 0 for what stays put
+    pools: np.ndarray  # of POOL
 
 
 class Candidates(NamedTuple):
@@ -152,10 +174,11 @@ class State(NamedTuple):
     scalars: Any  # SCALARS
     tilt: Forest
     predictors: Predictors
-    network: Network
-    later_tiles: Network  # the same, with scratch of its own, so that the first tile's units can wait
+    base: Base
     rows: Rows
     tables: Tables
     vectors: Vectors
     candidates: Candidates
     leaves: Leaves
+    tuning: Any  # TUNING
+    warmup: Warmup

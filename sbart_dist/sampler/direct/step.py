@@ -1,14 +1,15 @@
-"""One iteration, and the loop that Python calls."""
+"""One iteration, and the loop that Python calls. The moves do the sampling, and `warmup` tunes them."""
 
 import numpy as np
 
+from sbart_dist.sampler.direct import warmup
+from sbart_dist.sampler.direct.base import parts
 from sbart_dist.sampler.direct.base.scales import recentre_scales
-from sbart_dist.sampler.direct.base.slopes import toggle_slopes
 from sbart_dist.sampler.direct.hamiltonian import move_base, move_jointly, stretch_group
-from sbart_dist.sampler.direct.likelihood import list_slopes
-from sbart_dist.sampler.direct.state import State, Stats
+from sbart_dist.sampler.direct.likelihood import base_log_posterior
+from sbart_dist.sampler.direct.state import BASE_MOVE, JOINT_MOVE, State, Stats
 from sbart_dist.sampler.direct.tilt.backfitting import update_terms
-from sbart_dist.sampler.direct.tilt.joint import joint_log_posterior, pack
+from sbart_dist.sampler.direct.tilt.joint import joint_log_posterior, pack, stretch_waves
 from sbart_dist.sampler.direct.tilt.tables import (
     apply_link,
     expected_rejections,
@@ -17,40 +18,50 @@ from sbart_dist.sampler.direct.tilt.tables import (
 )
 from sbart_dist.sampler.forest.hyperparameters import update_leaf_scale, update_shares
 from sbart_dist.sampler.forest.spectrum import update_length_scale
-from sbart_dist.sampler.numerics.jit import entry_point, kernel
+from sbart_dist.sampler.numerics.jit import entry_point, kernel, plain_bool, plain_int
 from sbart_dist.sampler.numerics.reference import by_reference
-
-_PREDICTORS_PER_SHARE_UPDATE = 100  # drawing s costs O(P), so wide tables draw it less often
 
 
 @kernel
 def step(state: State, stats: Stats) -> None:
-    """Warm-up has stages: the location and sigma settle, then the tails, the rest of the base, and the tilt.
-
-    A part that starts early takes on the job of one that is still learning, does it worse, and keeps it. The weights'
-    scales would switch off a network that has found nothing yet, and s would lock on to the wrong predictors.
-    """
-    rng, model, scalars, counts = state.rng, state.model, state.scalars, state.candidates.counts
-    if model.n_scales and scalars.iteration >= model.shape_from:
-        if scalars.iteration % 2 == 0:
-            recentre_scales(state)
-        else:
-            stretch_group(state)
-    stats.base_acceptance = move_base(state)
-    stats.log_likelihood = scalars.log_likelihood - log_normalisers(state)
-    toggle_slopes(state)
-
-    if scalars.iteration >= model.tilt_from:
+    due = warmup.begin_iteration(state)
+    if due.recentring:
+        recentre_scales(state)
+    if due.stretching:
+        stretch_group(state)
+    _update_base(state, stats)
+    parts.move(state.base.linear, state)
+    parts.move(state.base.cached, state)
+    if due.tilt:
         update_terms(state, stats)
-        update_length_scale(rng, model, scalars, state.tilt.trees)
-        update_leaf_scale(rng, state.tilt)
-        shares_due = scalars.iteration % (1 + len(counts) // _PREDICTORS_PER_SHARE_UPDATE) == 0
-        if shares_due and scalars.iteration >= model.sparse_from and len(counts):
-            update_shares(rng, model, state.tilt, state.predictors.predictor_of, counts)
-        if scalars.iteration % model.joint_every == 0:
-            scalars.joint_acceptance = move_jointly(state)
-        stats.rejected, stats.joint_acceptance = expected_rejections(state), scalars.joint_acceptance
-    scalars.iteration += 1
+        update_length_scale(state.rng, state.model, state.scalars, state.tilt.trees)
+        update_leaf_scale(state.rng, state.tilt)
+        if due.shares:
+            predictor_of = state.predictors.predictor_of
+            update_shares(state.rng, state.model, state.tilt, predictor_of, state.candidates.counts)
+        if due.joint:
+            _update_jointly(state)
+        stats.rejected, stats.joint_acceptance = expected_rejections(state), state.scalars.joint_acceptance
+    state.scalars.iteration += 1
+
+
+@kernel
+def _update_base(state: State, stats: Stats) -> None:
+    current = base_log_posterior(state, plain_bool(True))
+    warmup.adapt_base_masses(state)
+    stats.base_acceptance = move_base(state, current)
+    warmup.adapt_step(state, plain_int(BASE_MOVE), stats.base_acceptance)
+    stats.log_likelihood = state.scalars.log_likelihood - log_normalisers(state)
+
+
+@kernel
+def _update_jointly(state: State) -> None:
+    end = pack(state)
+    current = joint_log_posterior(state)
+    warmup.adapt_tilt_masses(state, end)
+    state.scalars.joint_acceptance = move_jointly(state, current, end)
+    warmup.adapt_step(state, plain_int(JOINT_MOVE), state.scalars.joint_acceptance)
+    stretch_waves(state)
 
 
 @entry_point
@@ -70,7 +81,8 @@ def run(state: State, parameters: np.ndarray, keep: np.ndarray, kept: np.ndarray
 @kernel
 def _derive(state: State) -> None:
     """Work out what a snapshot leaves out. It does hold r, whose rounding errors depend on its history."""
-    list_slopes(state)
+    parts.refresh(state.base.cached)
+    parts.refresh(state.base.linear)
     if state.scalars.iteration == 0:
         pack(state)
         joint_log_posterior(state)

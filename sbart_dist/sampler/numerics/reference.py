@@ -5,6 +5,7 @@ like the tuple itself, by attribute or, for a plain tuple inside it, by index. I
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from numba import types
@@ -38,6 +39,32 @@ def by_reference(_: Any, value: Any) -> Any:
     return _Reference(value)(value), lambda context, builder, _, args: cgutils.alloca_once_value(
         builder, args[0]
     )
+
+
+def call_on_members(kernel_of: Callable[[type], Any]) -> Any:
+    """A function of a reference to a tuple of named tuples, and of further arguments, that returns nothing.
+
+    For each member in turn it calls `kernel_of(its class)`, unless that is None, with the member and those arguments.
+    """
+
+    @intrinsic
+    def call(typing: Any, members: _Reference, *arguments: Any) -> Any:
+        calls = []
+        for index, member in enumerate(members.target):
+            if found := kernel_of(member.instance_class):
+                function = types.Dispatcher(found)
+                signature = function.get_call_type(typing, (_Reference(member), *arguments), {})
+                calls.append((index, function, signature))
+
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+            rest = cgutils.unpack_tuple(builder, args[1])
+            for index, function, signature in calls:
+                member = cgutils.gep_inbounds(builder, args[0], 0, index)
+                context.get_function(function, signature)(builder, [member, *rest])
+
+        return types.void(members, types.StarArgTuple.from_types(arguments)), emit
+
+    return call
 
 
 def _member_type(member: Any) -> Any:

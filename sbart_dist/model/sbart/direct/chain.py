@@ -11,13 +11,14 @@ import pandas as pd
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.chain import EngineChain
-from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem, intercept_means
+from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem
 from sbart_dist.model.sbart.direct.features import FeatureMap
+from sbart_dist.model.sbart.direct.parts.part import Shape
 from sbart_dist.model.sbart.direct.pilot import Choice, choose_network
 from sbart_dist.model.sbart.direct.rows import prepare_outcomes
-from sbart_dist.model.sbart.direct.variables import DIMS, as_draws
-from sbart_dist.model.sbart.direct.weights import Shape, weights_prior
+from sbart_dist.model.sbart.direct.variables import as_draws
 from sbart_dist.model.sbart.settings import Settings
+from sbart_dist.model.sbart.variables import DIMS
 
 _MOST_REMEMBERED = 6  # enough for the parts of one outcome with point masses
 
@@ -59,10 +60,8 @@ class DirectChain(EngineChain):
         shape = features.shape(encoding, settings.network_units)
         self.shape: Shape = shape if choice.uses_network else shape.without_network()
         self.engine = DirectEngine(settings, self.problem, self.shape, schedule.warmup, seed)
-        self._intercept_means = intercept_means(settings)
-        self._network_weights = int(weights_prior(shape, settings.prior).layout["effects"])
 
-        self.dims = {name: dims for name, dims in DIMS.items() if name != "level_effect" or shape.levels}
+        self.dims = DIMS | self.engine.base.dims
         if shape.levels:
             self.coords["factor_level"] = [
                 f"{name} is missing" if level is None else f"{name}={level}"
@@ -71,10 +70,7 @@ class DirectChain(EngineChain):
             ]
 
     def _variables(self, kept: np.ndarray) -> dict[str, np.ndarray]:
-        draws = as_draws(kept, self.engine.state.network.layout, self.shape.columns, self._intercept_means)
-        if not self.shape.channels:  # zeros, so that replications have one shape whatever their pilots chose
-            draws["network_weight"] = np.zeros((len(kept), self._network_weights), np.float32)
-        return draws
+        return as_draws(kept, self.engine.base)
 
 
 def _remembered_setup(settings: Settings, X: pd.DataFrame, ends: np.ndarray, weight: np.ndarray) -> _Setup:

@@ -12,8 +12,8 @@ from scipy.stats import rankdata
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.preprocessing.column_encoding import Categorical, Numeric, labelled_codes
 from sbart_dist.model.preprocessing.table_encoding import Encoding
+from sbart_dist.model.sbart.direct.parts.part import Shape
 from sbart_dist.model.sbart.direct.predictor_transform import PredictorTransform
-from sbart_dist.model.sbart.direct.weights import Shape
 from sbart_dist.sampler.direct.allocation import Features
 
 _MOST_INPUTS, _MOST_WARPS, _MOST_CONTRASTS = 32, 8, 6

@@ -11,7 +11,7 @@ import numpy as np
 
 from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem
-from sbart_dist.model.sbart.direct.weights import Shape
+from sbart_dist.model.sbart.direct.parts.part import Shape
 from sbart_dist.model.sbart.settings import Prior, Settings
 from sbart_dist.sampler.direct.state import SLOPED
 
@@ -80,9 +80,9 @@ def _try(settings: Settings, problem: Problem, shape: Shape, is_tilted: bool = F
     own = settings if is_tilted else settings.model_copy(update={"n_trees": 1, "link": "probit"})
     engine = DirectEngine(own, problem, shape, _WARMUP, seed=0)
     if not is_tilted:
-        engine.state.model["tilt_from"] = iterations
+        engine.state.warmup.plan["tilt_from"] = iterations
     kept, stats = engine.iterate(np.arange(iterations) >= iterations - _KEPT)
-    slopes = kept["weights"][:, engine.state.network.layout["slopes"] :][:, : SLOPED * shape.columns]
+    slopes = kept["weights"][:, engine.base.weights.places["slopes"]]
     is_in = (slopes != 0).mean(axis=0).reshape(SLOPED, -1).max(axis=0) > 0.8
     cumulative = kept["cumulative_share"]
     return _Trial(

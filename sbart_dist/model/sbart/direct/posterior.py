@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sbart_dist.errors import InputError
 from sbart_dist.model.posterior import Quantity, evenly_spaced
+from sbart_dist.model.sbart.direct.base import BaseDensity
 from sbart_dist.model.sbart.direct.engine import link_table
 from sbart_dist.model.sbart.direct.features import FeatureMap
-from sbart_dist.model.sbart.direct.variables import intercepts_of
-from sbart_dist.model.sbart.direct.weights import weights_prior
+from sbart_dist.model.sbart.direct.parts.intercepts import intercepts_of
+from sbart_dist.model.sbart.direct.parts.slopes import slopes_of
 from sbart_dist.model.sbart.posterior import TiltedPosterior, variable_of
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct import evaluation
-from sbart_dist.sampler.direct.allocation import Features, allocate_network, by_column
+from sbart_dist.sampler.direct.allocation import Features, by_column
 from sbart_dist.sampler.direct.base.noise import REACH
-from sbart_dist.sampler.direct.state import LOCATION, SCALE, SKEW, SLOPED, SURFACES, TAIL
+from sbart_dist.sampler.direct.state import LOCATION, SCALE, SKEW, TAIL
 from sbart_dist.sampler.forest.records import NODES
 from sbart_dist.sampler.numerics.arrays import aligned_zeros, whole_lanes
 from sbart_dist.sampler.numerics.lanes import WIDTH
@@ -35,15 +35,9 @@ class DirectPosterior(TiltedPosterior):
         super().__init__(context, draws, settings.n_trees)
         variable, self._features = partial(variable_of, draws), FeatureMap.from_dict(context["features"])
         shape = self._features.shape(self._encoding, settings.network_units)
-        weights = variable("network_weight")
-        effects = variable("level_effect") if shape.levels else weights[:, :0]
-        if not weights.any():
-            shape, weights = shape.without_network(), weights[:, :0]
-        self._layout = weights_prior(shape, settings.prior).layout
-        self._weights = np.ascontiguousarray(np.hstack([weights, effects]))
-        if self._weights.shape[1] != self._layout["scales"]:
-            raise InputError("these draws do not belong to this model: their weights do not fit its settings")
-        self._slopes = np.stack([variable("coefficient"), variable("scale_coefficient")], axis=1)
+        is_on = draws["network_weight"].any()
+        self._base = BaseDensity(shape if is_on else shape.without_network(), settings.prior)
+        self._draws = {name: variable(name) for name in self._base.dims}
         self._intercepts = intercepts_of(draws)
         self._tilts = evaluation.Tilts(
             self._trees,
@@ -68,7 +62,7 @@ class DirectPosterior(TiltedPosterior):
     def _used_columns(self) -> dict[str, np.ndarray]:
         return {
             "tilt_splits": self._trees.column[self._trees.column >= 0],
-            "slopes": np.nonzero(self._slopes)[2],
+            "slopes": np.nonzero(slopes_of(self._draws))[2],
         }
 
     def _standardised(
@@ -85,7 +79,7 @@ class DirectPosterior(TiltedPosterior):
         for start in range(0, len(draws), _DRAWS_AT_ONCE):
             some = np.ascontiguousarray(draws[start : start + _DRAWS_AT_ONCE], np.int64)
             out = aligned_zeros(1 if summed else len(some), *in_lanes.shape)
-            surfaces = self._surfaces(rows, some)
+            surfaces = self._base.surfaces(self._draws, some, rows)
             evaluation.evaluate(
                 self._tilts,
                 some,
@@ -102,7 +96,7 @@ class DirectPosterior(TiltedPosterior):
 
     def _span(self, rows: Features, draws: np.ndarray) -> np.ndarray:
         draws = draws[evenly_spaced(len(draws), 3)]
-        surfaces = self._surfaces(rows, draws)[:, :, : len(rows.unit), None].astype(np.float64)
+        surfaces = self._base.surfaces(self._draws, draws, rows)[:, :, : len(rows.unit), None].astype(float)
         surfaces /= np.hypot(1, surfaces / np.reshape(REACH, (-1, 1, 1)))
         surfaces += self._intercepts[draws, :, None, None]
         skew, tail = surfaces[:, SKEW], LEAST_TAIL + np.exp(surfaces[:, TAIL])
@@ -110,11 +104,3 @@ class DirectPosterior(TiltedPosterior):
         residual = (np.sinh(angle) - np.sinh(skew)) / (tail * np.cosh(skew))
         z = surfaces[:, LOCATION] + np.exp(surfaces[:, SCALE]) * residual
         return self._response.backward(np.sort(np.hstack(z), axis=1))
-
-    def _surfaces(self, rows: Features, draws: np.ndarray) -> np.ndarray:
-        """The parts that vary with x: (draws, SURFACES, width)."""
-        network = allocate_network(self._layout, rows)
-        surfaces = aligned_zeros(len(draws), SURFACES, network.inputs.shape[1])
-        surfaces[:, :SLOPED, : len(rows.linear)] = self._slopes[draws] @ rows.linear.T
-        evaluation.add_network(network, self._weights, draws, surfaces)
-        return surfaces

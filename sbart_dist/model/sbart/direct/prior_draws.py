@@ -5,12 +5,13 @@ from scipy.interpolate import BSpline
 from scipy.special import ndtr
 
 from sbart_dist.model.sbart.direct.chain import DirectChain
-from sbart_dist.model.sbart.direct.engine import intercept_means
+from sbart_dist.model.sbart.direct.parts.intercepts import intercept_means
 from sbart_dist.model.sbart.prior_tilts import draw_basis, draw_by_rejection, draw_forest, tree_outputs
 from sbart_dist.model.sbart.priors import exclusion_weight, log_link
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct import state as s
 from sbart_dist.sampler.direct.allocation import Features
+from sbart_dist.sampler.direct.base.network import WAVES
 from sbart_dist.sampler.direct.base.noise import REACH
 from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS, SCORES
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
@@ -47,70 +48,58 @@ def draw_with_outcomes(
 
 def surfaces(settings: Settings, chain: DirectChain, weights: np.ndarray) -> np.ndarray:
     """The location, log scale, skew and log tail weight at the chain's rows: (surfaces, draws, rows)."""
-    layout, features, columns = (
-        chain.engine.state.network.layout,
-        chain.problem.features,
-        chain.shape.columns,
-    )
-    result = _offsets(layout, features, weights)
-    slopes = weights[:, layout["slopes"] :][:, : s.SLOPED * columns].reshape(len(weights), s.SLOPED, columns)
+    places, features = chain.engine.base.weights.places, chain.problem.features
+    result = _offsets(places, features, weights)
+    slopes = weights[:, places["slopes"]].reshape(len(weights), s.SLOPED, chain.shape.columns)
     result[:, : s.SLOPED] += slopes @ features.linear.T
     result /= np.hypot(1, result / np.reshape(REACH, (-1, 1)))
-    intercepts = weights[:, layout["intercepts"] : layout["slopes"]] + intercept_means(settings)
+    intercepts = weights[:, places["intercepts"]] + intercept_means(settings.prior)
     return (result + intercepts[..., None]).transpose(1, 0, 2)
 
 
 def _draw_weights(
     settings: Settings, chain: DirectChain, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    vectors, first, columns = (
-        chain.engine.state.vectors,
-        chain.engine.state.network.layout["slopes"],
-        chain.shape.columns,
-    )
-    coordinates = rng.normal(size=(draws, len(vectors.unit_sd)))
+    prior, columns = chain.engine.base.weights, chain.shape.columns
+    coordinates = rng.normal(size=(draws, len(prior.unit_sd)))
     inclusion = rng.beta(1, exclusion_weight(settings, columns), (draws, s.SLOPED)).repeat(columns, axis=1)
-    coordinates[:, first : first + s.SLOPED * columns] *= rng.random(inclusion.shape) < inclusion
-    weights = coordinates * vectors.unit_sd
-    for group in vectors.groups:
-        weights[:, group["start"] : group["stop"]] *= np.exp(coordinates[:, group["scale"]] @ group["sd"])[
-            :, None
-        ]
+    coordinates[:, prior.places["slopes"]] *= rng.random(inclusion.shape) < inclusion
+    weights = coordinates * prior.unit_sd
+    for group in prior.groups:
+        factor = np.exp(coordinates[:, group["scale"]] @ group["sd"])
+        weights[:, group["start"] : group["stop"]] *= factor[:, None]
     return coordinates, weights
 
 
 def _centre(chain: DirectChain, weights: np.ndarray) -> None:
-    layout, problem = chain.engine.state.network.layout, chain.engine.problem.subset(slice(s.TILE))
-    if layout["channels"]:
-        offsets = _offsets(layout, problem.features, weights)
-        weights[:, layout["centres"] : layout["effects"]] = -np.average(
-            offsets, axis=-1, weights=problem.weight
-        )
+    places, problem = chain.engine.base.weights.places, chain.engine.problem.subset(slice(s.TILE))
+    if chain.shape.has_network:
+        offsets = _offsets(places, problem.features, weights)
+        weights[:, places["centres"]] = -np.average(offsets, axis=-1, weights=problem.weight)
 
 
-def _offsets(layout: s.Layout, features: Features, weights: np.ndarray) -> np.ndarray:
-    result = _network_outputs(layout, features, weights)
-    result[:, s.LOCATION] += weights[:, layout["effects"] + features.levels].sum(axis=-1)
+def _offsets(places: dict[str, slice], features: Features, weights: np.ndarray) -> np.ndarray:
+    result = _network_outputs(places, features, weights)
+    result[:, s.LOCATION] += weights[:, places["effects"]][:, features.levels].sum(axis=-1)
     return result
 
 
-def _network_outputs(layout: s.Layout, features: Features, weights: np.ndarray) -> np.ndarray:
+def _network_outputs(places: dict[str, slice], features: Features, weights: np.ndarray) -> np.ndarray:
     """(draws, surfaces, rows)."""
-    draws, rows, channels = len(weights), len(features.unit), layout["channels"]
-    if not channels:
+    draws, rows = len(weights), len(features.unit)
+    if "first" not in places:
         return np.zeros((draws, s.SURFACES, rows))
 
-    def part(name: str, *shape: int) -> np.ndarray:
-        return weights[:, layout[name] :][:, : np.prod(shape)].reshape(draws, *shape).astype(np.float64)
+    def block(name: str, *shape: int) -> np.ndarray:
+        return weights[:, places[name]].reshape(draws, *shape).astype(np.float64)
 
-    inputs, warps = np.zeros((draws, rows, channels)), features.cosines.shape[1]
+    first_bias, second_bias = block("first_bias", 1, -1), block("second_bias", 1, -1)
+    to_first, warps = block("first", -1, first_bias.shape[-1]), features.cosines.shape[1]
+    inputs = np.zeros((draws, rows, to_first.shape[1]))
     inputs[..., : features.inputs.shape[1]] = features.inputs
-    cosines = np.cos(np.arccos(features.cosines)[..., None] * np.arange(1, s.WAVES + 1))
-    inputs[..., :warps] += np.einsum("rjk,djk->drj", cosines, part("warps", warps, s.WAVES))
-    n_first, n_second = layout["first_units"], layout["second_units"]
-    first = 1.4 * np.sin(inputs @ part("first", channels, n_first) + part("first_bias", 1, n_first))
-    x = first @ part("second", n_first, n_second) + part("second_bias", 1, n_second)
+    cosines = np.cos(np.arccos(features.cosines)[..., None] * np.arange(1, WAVES + 1))
+    inputs[..., :warps] += np.einsum("rjk,djk->drj", cosines, block("warps", warps, WAVES))
+    first = 1.4 * np.sin(inputs @ to_first + first_bias)
+    x = first @ block("second", -1, second_bias.shape[-1]) + second_bias
     units = np.concatenate([inputs, first, 0.8 * x * (1 + x / np.hypot(x, 0.5)) - 0.48], axis=-1)
-    return part("output", s.SURFACES, units.shape[-1]) @ units.transpose(0, 2, 1) + part(
-        "centres", s.SURFACES, 1
-    )
+    return block("output", s.SURFACES, -1) @ units.transpose(0, 2, 1) + block("centres", s.SURFACES, 1)

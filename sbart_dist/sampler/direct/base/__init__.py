@@ -1,1 +1,1 @@
-"""The base density: a network and sparse slopes give each row its location, scale and skew."""
+"""The base density: its parts add up to each row's location, scale, skew and tail weight."""

@@ -14,7 +14,7 @@ _RECENTRING_STEPS = 2
 
 @kernel
 def set_weights(vectors: Vectors, first: int) -> None:
-    """Those from `first` on. The groups all lie before the intercepts."""
+    """Those from `first` on. The groups all lie before the linear parts."""
     position = vectors.position
     for group in vectors.groups if first == 0 else vectors.groups[:0]:
         log_factor = group.sd[0] * position[group.scale[0]] + group.sd[1] * position[group.scale[1]]
@@ -46,9 +46,8 @@ def recentre_scales(state: State) -> None:
 
     `stretch_group` holds the coordinates fixed instead, and each way is slow where the other is quick.
     """
-    vectors, layout = state.vectors, state.network.layout
-    position = vectors.position
-    for scale in range(layout.scales, layout.intercepts):
+    vectors, position = state.vectors, state.vectors.position
+    for scale in range(state.model.first_scale, state.model.first_linear):
         count, squares, sd = 0, 0.0, 0.0
         for group in vectors.groups:
             if group.scale[0] == scale or group.scale[1] == scale:

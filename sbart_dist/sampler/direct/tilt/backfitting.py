@@ -36,13 +36,13 @@ _SPARE = 2
 @kernel
 def update_terms(state: State, stats: Stats) -> None:
     """Visit the next few trees in turn."""
-    model, scalars, candidates, trees = state.model, state.scalars, state.candidates, state.tilt.trees
+    scalars, candidates, trees = state.scalars, state.candidates, state.tilt.trees
     log_likelihood, basis_moves, tree_moves = 0.0, 0, 0
     for pair in range(len(state.tables.observed)):
         log_at_y, log_normaliser = sum_heights(state, scalars.slot, pair)
         log_likelihood += log_at_y - log_normaliser
-    for visit in range(model.tree_visits):
-        m = (scalars.iteration * model.tree_visits + visit) % len(trees)
+    for visit in range(state.tuning.tree_visits):
+        m = (state.tuning.first_tree + visit) % len(trees)
         candidates.trees[scalars.slot] = trees[m]
         _weigh(state, scalars.slot)
         combine(

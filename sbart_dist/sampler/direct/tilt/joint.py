@@ -1,4 +1,4 @@
-"""The log posterior of all the tilt's leaves, gamma and sigma_mu, together with the base's intercepts and slopes.
+"""The log posterior of all the tilt's leaves, gamma and sigma_mu, together with the base's linear parts.
 
 The leaves scale with sigma_mu, so that they do not hold it back. Rules and basis functions stay as they are.
 """
@@ -20,7 +20,7 @@ from sbart_dist.sampler.numerics.rng import accepts, random_step
 @kernel
 def pack(state: State) -> int:
     """Fill in the tilt's coordinates, features and waves. Returns where its coordinates end."""
-    leaves, forest, position = state.leaves, state.tilt, state.vectors.position[state.network.layout.tilt :]
+    leaves, forest, position = state.leaves, state.tilt, state.vectors.position[state.model.first_tilt :]
     fit, weights = state.candidates.fits[0], state.candidates.features[0]
     position[GAMMA], position[LOG_SIGMA_MU] = state.scalars.gamma, math.log(forest.hyper.sigma_mu)
     count = 0
@@ -35,12 +35,12 @@ def pack(state: State) -> int:
             count += 1
         leaves.ends[m] = count
     _tabulate_waves(state, 1.0)
-    return state.network.layout.tilt + FIRST_LEAF + count
+    return state.model.first_tilt + FIRST_LEAF + count
 
 
 @kernel
 def unpack(state: State) -> None:
-    forest, position = state.tilt, state.vectors.position[state.network.layout.tilt :]
+    forest, position = state.tilt, state.vectors.position[state.model.first_tilt :]
     state.scalars.gamma, forest.hyper.sigma_mu = position[GAMMA], math.exp(position[LOG_SIGMA_MU])
     index = FIRST_LEAF
     for tree in forest.trees:
@@ -53,7 +53,7 @@ def unpack(state: State) -> None:
 @kernel
 def joint_log_posterior(state: State) -> float:
     """At the packed position, with its gradient. It leaves the current tables in line with that position."""
-    model, leaves, first = state.model, state.leaves, state.network.layout.tilt
+    model, leaves, first = state.model, state.leaves, state.model.first_tilt
     position, gradient = state.vectors.position[first:], state.vectors.gradient[first:]
     _tabulate(state, state.scalars.slot)
     result, by_gamma, n_leaves = linear_log_posterior(state), 0.0, leaves.ends[-1]
@@ -96,7 +96,7 @@ def stretch_waves(state: State) -> None:
 
 @kernel
 def _leaf_sd(state: State) -> float:
-    log_sigma_mu = float(state.vectors.position[state.network.layout.tilt + LOG_SIGMA_MU])
+    log_sigma_mu = float(state.vectors.position[state.model.first_tilt + LOG_SIGMA_MU])
     return math.exp(log_sigma_mu) / math.sqrt(len(state.tilt.trees))
 
 
@@ -108,7 +108,7 @@ def _tabulate_waves(state: State, stretch: float) -> None:
 
 @kernel
 def _tabulate(state: State, slot: int) -> None:
-    leaves, tables, position = state.leaves, state.tables, state.vectors.position[state.network.layout.tilt :]
+    leaves, tables, position = state.leaves, state.tables, state.vectors.position[state.model.first_tilt :]
     leaf_sd, matrix = _leaf_sd(state), by_input(plain_int(0), plain_int(KNOTS), len(leaves.ends))
     for a in range(leaves.ends[-1]):
         leaves.values[a] = position[FIRST_LEAF + a] * leaf_sd

@@ -1,0 +1,1 @@
+"""The parts of the base. Each has its description here, and its kernels in `sampler.direct.base`."""

@@ -1,14 +1,18 @@
-"""Products of a small matrix of weights with rows of lanes. Eight sums at a time keep the multipliers busy."""
+"""Products of a small matrix of weights with rows of lanes. Eight registers of sums keep the multipliers busy."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numba.core.codegen import get_host_cpu_features
 
 from sbart_dist.sampler.numerics.jit import inlined, kernel, plain_int
 from sbart_dist.sampler.numerics.lanes import WIDTH, Lanes, item, load, repeat, store, total
 
 PAIR = 2 * WIDTH  # lengths are multiples of this
 BLOCK = 4  # and numbers of outputs of this
+# The sets of lanes that a block works on at once. Without AVX-512 the sums of a second set would not fit in the
+# registers. They are then never stored, so the compiler drops them. The results are the same.
+_SETS = 2 if "+avx512f" in get_host_cpu_features() else 1
 
 
 class Matrix(NamedTuple):
@@ -38,8 +42,8 @@ def multiply(
 ) -> None:
     """Store the matrix times the rows of `source` in the rows of `out`, or add it to them."""
     step = matrix.output_step
-    for row in range(0, matrix.outputs, BLOCK):
-        for i in range(0, length, PAIR):
+    for i in range(0, length, _SETS * WIDTH):
+        for row in range(0, matrix.outputs, BLOCK):
             a = b = c = d = e = f = g = h = repeat(0.0)
             if adds:
                 a, b, c, d = _load_block(out, row, i)
@@ -53,7 +57,8 @@ def multiply(
                 e, f, g, h = e + p * right, f + q * right, g + r * right, h + s * right
                 at += matrix.input_step
             _store_block(out, row, i, (a, b, c, d))
-            _store_block(out, row, i + WIDTH, (e, f, g, h))
+            if _SETS == 2:
+                _store_block(out, row, i + WIDTH, (e, f, g, h))
 
 
 @kernel
@@ -62,7 +67,7 @@ def add_gradient(
 ) -> None:
     """The derivatives in the weights of `multiply`, from those in its result. The inputs are even in number."""
     for row in range(0, matrix.outputs, BLOCK):
-        for j in range(0, matrix.inputs, 2):
+        for j in range(0, matrix.inputs, _SETS):
             a = b = c = d = e = f = g = h = repeat(0.0)
             for i in range(0, length, WIDTH):
                 one, other = load(source, (j, i)), load(source, (j + 1, i))
@@ -71,7 +76,8 @@ def add_gradient(
                 e, f, g, h = e + p * other, f + q * other, g + r * other, h + s * other
             at = matrix.start + row * matrix.output_step + j * matrix.input_step
             _add_totals(gradient, at, matrix.output_step, (a, b, c, d))
-            _add_totals(gradient, at + matrix.input_step, matrix.output_step, (e, f, g, h))
+            if _SETS == 2:
+                _add_totals(gradient, at + matrix.input_step, matrix.output_step, (e, f, g, h))
 
 
 @inlined

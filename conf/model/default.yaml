@@ -33,6 +33,7 @@ prior:
   slope_sd: null
   log_sigma_mean: -0.5
   log_sigma_sd: null
+  calibrate_sigma: false  # other bases only: centre the prior of log sigma on its value with no tilt
   expected_slopes: 2.0
   location_sigma_mu_scale: null
   scale_sigma_mu_scale: null

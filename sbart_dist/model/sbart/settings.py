@@ -49,6 +49,7 @@ class Prior(BaseModel):
     slope_sd: Positive | None = None
     log_sigma_mean: Real = -0.5
     log_sigma_sd: Positive | None = None
+    calibrate_sigma: StrictBool = False
     expected_slopes: Positive = 2.0
     location_sigma_mu_scale: Positive | None = None
     scale_sigma_mu_scale: Positive | None = None

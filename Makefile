@@ -10,7 +10,7 @@ BYTECODE := $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
 INSTALL = $(BIN)/uv pip install --quiet --system-certs $(BYTECODE) --python $(BIN)/python -c constraints.txt -e "$(PACKAGE)" \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e "$(PACKAGE)"
 
-.PHONY: run test lint kernels install install-dev pins
+.PHONY: run test lint docs kernels install install-dev pins
 
 run: install
 	$(BIN)/sbart-dist run $(ARGS)
@@ -23,6 +23,11 @@ lint: install-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+# The manual, in build/docs. A warning or a broken link fails the build.
+docs: install-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "The manual is in build/docs/index.html"
 
 # Once, or each test worker would compile them for itself.
 kernels: install-dev
@@ -44,7 +49,7 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
 
 .venv/installed: PACKAGE = .
-.venv/installed-dev: PACKAGE = .[s3,peers,test,lint]
+.venv/installed-dev: PACKAGE = .[s3,peers,test,lint,docs]
 .venv/installed .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo "Installing $(PACKAGE) into .venv"
 	@$(INSTALL)

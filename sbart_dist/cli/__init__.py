@@ -7,6 +7,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
 from sbart_dist._version import __version__
 from sbart_dist.errors import InputError
@@ -32,15 +33,25 @@ _INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, as `sbart-dist` does.
+
+    Parameters
+    ----------
+    arguments : list of str, optional
+        The command and its arguments, such as `["run", "model=paper"]`. By default, those of this process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 if some work failed, 2 for bad input and 130 after an interruption.
+    """
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if name not in _MODULES:
         overview = _overview()
         overview.parse_args([name])  # exits with the help, the version or a usage error
         overview.error("give a command first")
 
-    command = import_module(f"{__name__}.{_MODULES[name]}")
-    parser = argparse.ArgumentParser(prog=f"sbart-dist {name}", description=_SUMMARIES[_MODULES[name]])
-    command.add_arguments(parser)
+    command, parser = _command(name)
     parser.set_defaults(command_line=[name, *rest])
     try:
         return command.run(parser.parse_intermixed_args(rest))
@@ -50,6 +61,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"sbart-dist {name}: interrupted", file=sys.stderr)
         return _INTERRUPTED
+
+
+def _command(name: str) -> tuple[ModuleType, argparse.ArgumentParser]:
+    command = import_module(f"{__name__}.{_MODULES[name]}")
+    parser = argparse.ArgumentParser(prog=f"sbart-dist {name}", description=_SUMMARIES[_MODULES[name]])
+    command.add_arguments(parser)
+    return command, parser
 
 
 def _overview() -> argparse.ArgumentParser:

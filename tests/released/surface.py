@@ -13,14 +13,15 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from sbart_dist.study.sweep import flatten, packaged_configs
 
-COMMANDS = ("run", "status", "report", "ui", "sync", "fit", "predict")
+COMMANDS = ("run", "status", "report", "ui", "sync", "fit", "predict", "resume", "stop", "table", "drop", "prune")
 MODULES = """
     sbart_dist sbart_dist.cli sbart_dist.report sbart_dist.study.results sbart_dist.study.status
     sbart_dist.model.interface sbart_dist.model.posterior sbart_dist.model.sbart sbart_dist.model.sbart_posterior
     sbart_dist.model.prior_predictive sbart_dist.model.diagnostics sbart_dist.model.summaries
     sbart_dist.data.sources sbart_dist.data.simulations sbart_dist.data.hard_simulations sbart_dist.data.files
     sbart_dist.data.folds sbart_dist.data.meps sbart_dist.data.tables
-    sbart_dist.baselines.peers sbart_dist.baselines.dp_mixture
+    sbart_dist.baselines.peers sbart_dist.baselines.dp_mixture sbart_dist.baselines.quantiles
+    sbart_dist.results.study sbart_dist.results.setting sbart_dist.study.scoring.fits sbart_dist.study.scoring.builtin
 """.split()  # noqa: SIM905
 
 

@@ -1,4 +1,4 @@
-"""Calls, command lines and overrides that the release accepted are still accepted. Only add to `surface.json`."""
+"""Calls, command lines and overrides that a release accepted are still accepted. A release's record never changes."""
 
 import inspect
 import json
@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 from surface import config_keys, config_options, find, flags
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("surface_*.json")), ids=lambda path: path.stem)
+def release(request):
+    return json.loads(request.param.read_text())
 
 
 def accepts(function, released):
@@ -25,10 +28,10 @@ def accepts(function, released):
     return all(name == value or isinstance(value, tuple) for name, value in by_position.items())
 
 
-def test_released_calls_still_bind():
+def test_released_calls_still_bind(release):
     assert [
         name
-        for name, released in RELEASED["signatures"].items()
+        for name, released in release["signatures"].items()
         if not (find(name) and (released is None or accepts(find(name), released)))
     ] == []
 
@@ -48,18 +51,18 @@ def test_the_guard_tells_a_break_from_an_addition(function, compatible):
     assert accepts(function, "a b= * c=") == compatible
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_released_flags_still_parse(command):
-    released, current = RELEASED["flags"][command].split(), flags(command)
-    assert {flag.rstrip("!") for flag in released} <= {flag.rstrip("!") for flag in current}
-    assert {flag for flag in current if flag.endswith("!")} <= set(released)
+def test_released_flags_still_parse(release):
+    for command, listed in release["flags"].items():
+        released, current = listed.split(), flags(command)
+        assert {flag.rstrip("!") for flag in released} <= {flag.rstrip("!") for flag in current}, command
+        assert {flag for flag in current if flag.endswith("!")} <= set(released), command
 
 
-def test_released_config_keys_still_exist():
-    assert set(RELEASED["config"]) <= set(config_options())
+def test_released_config_keys_still_exist(release):
+    assert set(release["config"]) <= set(config_options())
     lost = {
         option: set(keys.split()) - set(config_keys(option))
-        for option, keys in RELEASED["config"].items()
+        for option, keys in release["config"].items()
         if keys
     }
     assert {option: keys for option, keys in lost.items() if keys} == {}

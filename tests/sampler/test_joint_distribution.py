@@ -42,9 +42,11 @@ GENTLE = PRIOR | {
     "sigma_mu_scale": 0.15,
     "gamma_sd": 0.6,
 }  # without the penalty, loops must end by themselves
+PAPER_SPARSE = {"base": "sparse_linear", "basis_moves": "hamiltonian"}
 VARIANTS = {
     "location-scale": {"base": "location_scale"},
     "paper": {"base": "linear", "basis_moves": "prior"},
+    "paper-sparse": PAPER_SPARSE | {"replicates": 2000},
     "logit-matern": {"base": "location_scale", "link": "logit", "kernel": "matern"},
     "t-cauchy-forest": {"base": "forest", "link": "t", "link_df": 5, "kernel": "cauchy"},
     "t-exponential-sparse": {"base": "sparse_linear", "link": "t", "link_df": 1.5, "kernel": "exponential"},
@@ -60,6 +62,13 @@ CASES = {
         for name, case in VARIANTS.items()
     },
     "strong-penalty": {"base": "location_scale", "rejection_penalty": 2},
+    "paper-sparse-large": PAPER_SPARSE | {"rows": 19, "n_trees": 18, "replicates": 800, "iterations": 25},
+    "forest-hamiltonian": {
+        "base": "forest",
+        "basis_moves": "hamiltonian",
+        "replicates": 1500,
+        "iterations": 25,
+    },
     "surfaces-overflow": {"base": "location_scale", "surface_room": 4, "iterations": 25},
 }
 

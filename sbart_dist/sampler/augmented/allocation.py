@@ -21,7 +21,7 @@ from sbart_dist.sampler.numerics.lanes import WIDTH
 from sbart_dist.sampler.numerics.rng import seeded
 
 _HISTOGRAM_BINS = 512
-_FINE_NODES = 96
+_MOST_NODES = 336  # of a Hamiltonian move's grid; an odd number of lanes, for the cache
 _MOST_SURFACE_FEATURES = 200  # that one Hamiltonian move takes; a mass matrix costs their square for each row
 
 
@@ -81,7 +81,7 @@ def allocate(
     node_weights = aligned_zeros(2, NODES, width)
     node_weights[:, 0] = 1
     most_features = _max_features(model, sizes) | 1  # odd, for the cache
-    most_coordinates = most_features + 8
+    most_coordinates = most_features + 8 + 2 * n_trees
     tilt, *forests = (
         Forest(parameters["trees"][part], parameters["forests"][k], parameters["cumulative_share"][k])
         for k, part in enumerate(sizes.forest_slices())
@@ -145,15 +145,17 @@ def allocate(
             offsets=aligned_zeros(2, width),
             moving=np.zeros((2, 2), np.int64),
             first=np.zeros(4, np.int64),
+            size=np.zeros(1, np.int64),
             prior_precision=np.zeros(most_features),
             coefficient=np.zeros(most_features, np.float32),
             basis=np.zeros((2, n_trees)),
             turns=np.zeros((2, n_trees), np.float32),
-            cosines=aligned_zeros(n_trees + 3, _FINE_NODES),
-            sums=aligned_zeros(3, n_trees + 2, WIDTH),
-            heights=aligned_zeros(_FINE_NODES, WIDTH),
+            tables=aligned_zeros(3, n_trees + 3, _MOST_NODES),
+            integrals=aligned_zeros(3, n_trees + 3, WIDTH),
+            sums=aligned_zeros(4, n_trees + 2, WIDTH),
+            heights=aligned_zeros(_MOST_NODES, WIDTH),
             totals=aligned_zeros(most_coordinates, WIDTH),
-            grids=(_grid(24, 4.5), _grid(48, 5.0), _grid(_FINE_NODES, 6.5)),
+            grids=(_grid(24, 4.5), _grid(48, 5.0), _grid(96, 6.5)),
         ),
         trajectory=s.Trajectory(
             vectors=np.zeros((4, most_coordinates)),

@@ -48,6 +48,8 @@ MODEL = np.dtype(
         ("tilts_residual", "i8"),  # whether r acts on y's normal score under the base, rather than on y
         ("walks_basis", "i8"),
         ("hamiltonian", "i8"),  # whether the joint move of `hamiltonian` applies
+        *((name, "i8") for name in ("joint_move_every", "leapfrog_steps")),
+        ("stiffness_per_row", "f8"),  # what a row adds to the leaves' curvature; it sets the first step size
         ("greedy_for", "i8"),  # the first iterations, in which `newton` accepts any gain
         # The iterations at which the stages of warm-up begin: see `step`.
         *((name, "i8") for name in ("scale_from", "tilt_from", "sparse_from", "warmup")),
@@ -139,12 +141,14 @@ class Marginal(NamedTuple):
     offsets: np.ndarray  # (2 surfaces, width): the parts that do not move
     moving: np.ndarray  # (2 surfaces, 2): the trees, and the columns, before these indices move
     first: np.ndarray  # (4,): where the features of the tilt, the location and the scale begin, and the end
+    size: np.ndarray  # (1,): the number of coordinates
     prior_precision: np.ndarray  # (most features,)
     coefficient: np.ndarray  # (most features,)
     basis: np.ndarray  # (2, trees): omega times rho, and b
     turns: np.ndarray  # (2, trees): frequency and phase in turns
-    cosines: np.ndarray  # (trees, nodes): the basis functions on the grid
-    sums: np.ndarray  # (3, trees + 2, WIDTH): for sixteen rows, each term's output, cosine and score
+    tables: np.ndarray  # (3, trees, nodes): the basis functions on the grid, and two derivatives
+    integrals: np.ndarray  # (3, trees, WIDTH): for sixteen rows, the tables summed against `heights`
+    sums: np.ndarray  # (4, trees + 2, WIDTH): for sixteen rows, each term's output, score, cosine and sine
     heights: np.ndarray  # (nodes, WIDTH)
     totals: np.ndarray  # (most coordinates, WIDTH): the gradient, before its lanes are added up
     grids: tuple[Grid, Grid, Grid]  # COARSE and MEDIUM give gradients; FINE gives the acceptance ratio

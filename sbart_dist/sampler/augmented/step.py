@@ -13,7 +13,6 @@ from sbart_dist.sampler.forest.spectrum import update_length_scale
 from sbart_dist.sampler.numerics.jit import entry_point, kernel
 from sbart_dist.sampler.numerics.reference import by_reference
 
-_ITERATIONS_PER_JOINT_MOVE = 6
 _PREDICTORS_PER_SHARE_UPDATE = 100  # drawing s costs O(P), so wide tables draw it less often
 
 
@@ -50,7 +49,7 @@ def step(state: State, stats: Stats) -> bool:
             update_shares(rng, model, forest, state.predictors.predictor_of, counts)
     if model.hamiltonian:
         learn_geometry(state)
-        if scalars.iteration >= model.tilt_from and scalars.iteration % _ITERATIONS_PER_JOINT_MOVE == 0:
+        if scalars.iteration >= model.tilt_from and scalars.iteration % model.joint_move_every == 0:
             scalars.joint_acceptance = move_jointly(state)
         stats.joint_acceptance = scalars.joint_acceptance
     scalars.iteration += 1

@@ -12,7 +12,7 @@ from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.preprocessing.y_transform import prepare_response
 from sbart_dist.model.sbart.augmented.engine import AugmentedEngine, Problem
-from sbart_dist.model.sbart.augmented.pilot import choose_base_prior
+from sbart_dist.model.sbart.augmented.pilot import calibrated_engine, choose_base_prior
 from sbart_dist.model.sbart.augmented.variables import FORESTS, LOCATION_SCALE_ONLY, as_draws
 from sbart_dist.model.sbart.chain import EngineChain
 from sbart_dist.model.sbart.settings import Settings
@@ -40,7 +40,11 @@ class AugmentedChain(EngineChain):
         predictor_of = np.unique(encoding.predictor_of_column, return_inverse=True)[1]
         problem = Problem(z, unit, standard * self._has_slope, predictor_of)
         settings, base_notes = choose_base_prior(settings, problem, schedule)
-        self.engine = AugmentedEngine(settings, problem, schedule, seed)
+        if settings.prior.calibrate_sigma:
+            self.engine, note = calibrated_engine(settings, problem, schedule, seed)
+            base_notes.append(note)
+        else:
+            self.engine = AugmentedEngine(settings, problem, schedule, seed)
 
         self.context: dict[str, Any] = {
             "encoding": encoding.to_dict(),

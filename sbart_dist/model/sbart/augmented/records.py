@@ -12,7 +12,9 @@ from sbart_dist.sampler.forest.records import ABSENT, LEAF, NODES, Model
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
 _LINKS = {"probit": s.PROBIT, "logit": s.LOGIT, "t": s.STUDENT}
-_HAMILTONIAN = ("location_scale", "probit", "squared_exponential", "random_walk")
+# A tilt of y itself is larger than one of the normal score, so it needs shorter steps, and more of them.
+_SCORE_TRAJECTORY = {"joint_move_every": 6, "leapfrog_steps": 14, "stiffness_per_row": 0.25}
+_Y_TRAJECTORY = {"joint_move_every": 12, "leapfrog_steps": 40, "stiffness_per_row": 1.5}
 
 
 def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: int) -> Model:
@@ -23,7 +25,8 @@ def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: i
         "n_rows": n_rows,
         "max_points": settings.max_points or 100_000 + 100 * n_rows,
         "tilts_residual": settings.base == "location_scale",
-        "hamiltonian": (settings.base, settings.link, settings.kernel, settings.basis_moves) == _HAMILTONIAN,
+        "hamiltonian": _has_hamiltonian_move(settings),
+        **(_SCORE_TRAJECTORY if settings.base == "location_scale" else _Y_TRAJECTORY),
         "warmup": schedule.warmup,
         "greedy_for": schedule.warmup // 10,
         # With no forests, a scale that starts early absorbs what the tilt describes better, and is slow to undo it.
@@ -32,6 +35,15 @@ def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: i
         "sparse_from": schedule.warmup * 2 // 5,
     }
     return model_of(s.MODEL, settings, n_rows, columns, own)
+
+
+def _has_hamiltonian_move(settings: Settings) -> bool:
+    """`location_scale` has it with random walks too. The other bases have it only on request."""
+    asked = ("hamiltonian", "random_walk") if settings.base == "location_scale" else ("hamiltonian",)
+    return settings.basis_moves in asked and (settings.link, settings.kernel) == (
+        "probit",
+        "squared_exponential",
+    )
 
 
 def starting_parameters(settings: Settings, sizes: Sizes, seed: int) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""All continuous parameters as one vector, for the Hamiltonian move. Rules and phases stay as they are.
+"""All continuous parameters as one vector, for the Hamiltonian move. The trees' rules stay as they are.
 
 The vector holds five scalars and then the coefficients of all features: leaves, included slopes and intercepts.
+Where r acts on y, each tree's frequency times rho follows, and then each tree's phase.
 A surface with more features than there is room for moves its intercept, and as many slopes and trees as fit.
 The tilt's leaves scale with sigma_mu and its frequencies with 1 / rho (a non-centred parametrisation).
 """
@@ -12,7 +13,8 @@ import numpy as np
 from sbart_dist.sampler.augmented.state import Marginal, State
 from sbart_dist.sampler.forest.leaves import add_multiple, combine, reorder, weigh_leaves
 from sbart_dist.sampler.forest.records import LEAF
-from sbart_dist.sampler.numerics.jit import kernel
+from sbart_dist.sampler.numerics.elementary import TURN
+from sbart_dist.sampler.numerics.jit import inlined, kernel
 from sbart_dist.sampler.numerics.lanes import WIDTH, load, repeat, store
 from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 
@@ -71,7 +73,20 @@ def pack(state: State, position: np.ndarray) -> bool:
             centred = hyper.intercept - hyper.intercept_mean
             count = _append(marginal, values, count, state.rows.present, term, centred, hyper.intercept_sd)
     marginal.first[3] = count
-    return count <= len(marginal.coefficient)
+    if count > len(marginal.coefficient):
+        return False
+    marginal.size[0] = first_basis = first_basis_coordinate(marginal)
+    if not state.model.tilts_residual:
+        marginal.size[0] += 2 * n_trees
+        for m in range(n_trees):
+            position[first_basis + m] = marginal.basis[0, m]
+            position[first_basis + n_trees + m] = marginal.basis[1, m]
+    return True
+
+
+@inlined
+def first_basis_coordinate(marginal: Marginal) -> int:
+    return FIRST_COEFFICIENT + marginal.first[3]
 
 
 @kernel
@@ -117,13 +132,16 @@ def unpack(state: State, position: np.ndarray) -> None:
     scalars.gamma, scalars.skew = position[GAMMA], position[SKEW]
     state.tilt.hyper.sigma_mu, scalars.rho = math.exp(position[LOG_SIGMA_MU]), math.exp(position[LOG_RHO])
     scalars.tail = LEAST_TAIL + math.exp(position[LOG_TAIL])
-    index = FIRST_COEFFICIENT
+    index, first_basis = FIRST_COEFFICIENT, first_basis_coordinate(state.marginal)
     for part, forest in enumerate((state.tilt, state.base[0].forest, state.base[1].forest)):
         unit = forest.hyper.sigma_mu / math.sqrt(n_trees) if part == 0 else 1.0
         for m in range(n_trees if part == 0 else state.marginal.moving[part - 1, _TREES]):
             tree = forest.trees[m]
-            if part == 0:
+            if part == 0 and state.model.tilts_residual:
                 tree.frequency = state.marginal.basis[0, m] / scalars.rho
+            elif part == 0:
+                tree.frequency = position[first_basis + m] / scalars.rho
+                tree.phase = position[first_basis + n_trees + m] % TURN
             for node in range(tree.size):
                 if tree.column[node] == LEAF:
                     tree.value[node] = position[index] * unit

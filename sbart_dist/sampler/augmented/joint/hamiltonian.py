@@ -13,10 +13,12 @@ from sbart_dist.sampler.augmented.joint.coordinates import (
     FIRST_COEFFICIENT,
     LOG_RHO,
     LOG_SIGMA_MU,
+    first_basis_coordinate,
     pack,
     unpack,
 )
 from sbart_dist.sampler.augmented.joint.marginal import log_posterior
+from sbart_dist.sampler.augmented.joint.marginal_y import log_posterior_on_y
 from sbart_dist.sampler.augmented.state import (
     COARSE,
     FINE,
@@ -29,15 +31,14 @@ from sbart_dist.sampler.augmented.state import (
     State,
     Trajectory,
 )
-from sbart_dist.sampler.numerics.jit import kernel
+from sbart_dist.sampler.numerics.jit import inlined, kernel
 from sbart_dist.sampler.numerics.lanes import WIDTH, load, repeat, total
 from sbart_dist.sampler.numerics.rng import normal, uniform
 
 # Masses make each coordinate's fastest oscillation about as fast as that of the tilt's leaves, whose mass is 1.
 _SCALAR_MASSES = np.array([1.0, 2.0, 7.0, 1.5, 1.5])
-_STIFFNESS_PER_ROW = 0.25
+_FREQUENCY_MASS = 3.0  # phases have mass 1
 _CURVATURE_SHARE = 0.5  # the curvature is measured given Z, which overstates it
-_LEAPFROG_STEPS = 14
 _TARGET_ACCEPTANCE = 0.75
 # Limits on sigma_mu / rho, the prior's typical slope of r: for the coarse grid's gradients, and the fine grid's values.
 _STEEP, _STEEPEST = 4.0, 9.0
@@ -59,49 +60,59 @@ def learn_geometry(state: State) -> None:
 @kernel
 def move_jointly(state: State) -> float:
     """Returns the acceptance probability. The points are stale afterwards."""
-    rng, model, scalars, marginal, trajectory = (
-        state.rng,
-        state.model,
-        state.scalars,
-        state.marginal,
-        state.trajectory,
-    )
-    position, momentum = trajectory.vectors[POSITION], trajectory.vectors[MOMENTUM]
-    if not pack(state, position) or grid_is_too_coarse(marginal, position):
+    model, scalars, position = state.model, state.scalars, state.trajectory.vectors[POSITION]
+    start = _log_posterior(state, FINE) if pack(state, position) else np.nan
+    if math.isnan(start):
         return 0.0
-    stiffness = 1.0 + _STIFFNESS_PER_ROW * model.n_rows
-    for surface in range(2):
-        _factor_mass(marginal, trajectory, state.predictors.order, surface, stiffness / _CURVATURE_SHARE)
-    size = FIRST_COEFFICIENT + marginal.first[3]
-    log_ratio = -log_posterior(state, FINE)
-    for index in range(size):
-        momentum[index] = normal(rng)
-        log_ratio += 0.5 * momentum[index] * momentum[index]
-
-    step = math.exp(scalars.log_step - uniform(rng)) / math.sqrt(stiffness)
-    for index in range(_LEAPFROG_STEPS + 1):
-        log_posterior(state, MEDIUM if scalars.steepness > _STEEP else COARSE)
-        kick = step / 2 if index == 0 or index == _LEAPFROG_STEPS else step
-        _leapfrog(marginal, trajectory, kick, step if index < _LEAPFROG_STEPS else 0.0)
-    log_ratio += log_posterior(state, FINE)
-    for index in range(size):
-        log_ratio -= 0.5 * momentum[index] * momentum[index]
-
-    is_valid = math.isfinite(log_ratio) and not grid_is_too_coarse(marginal, position)
-    acceptance = math.exp(min(log_ratio, 0.0)) if is_valid else 0.0
+    log_ratio = _follow_trajectory(state, start)
+    acceptance = math.exp(min(log_ratio, 0.0)) if math.isfinite(log_ratio) else 0.0
     if scalars.iteration < model.warmup:
         scalars.log_step += (
             (acceptance - _TARGET_ACCEPTANCE) * 2.0 / math.sqrt(16.0 + scalars.iteration - model.tilt_from)
         )
-    if uniform(rng) < acceptance:
+    if uniform(state.rng) < acceptance:
         unpack(state, position)
         refresh_rows(state)
     return acceptance
 
 
+@inlined
+def _follow_trajectory(state: State, start: float) -> float:
+    """Move the packed position, whose log posterior is `start`. Returns the log acceptance ratio."""
+    rng, model, marginal, trajectory = state.rng, state.model, state.marginal, state.trajectory
+    stiffness = 1.0 + model.stiffness_per_row * model.n_rows
+    for surface in range(2):
+        _factor_mass(marginal, trajectory, state.predictors.order, surface, stiffness / _CURVATURE_SHARE)
+    momentum, log_ratio = trajectory.vectors[MOMENTUM], -start
+    for index in range(marginal.size[0]):
+        momentum[index] = normal(rng)
+        log_ratio += 0.5 * momentum[index] * momentum[index]
+
+    step = math.exp(state.scalars.log_step - uniform(rng)) / math.sqrt(stiffness)
+    for index in range(model.leapfrog_steps + 1):
+        if math.isnan(_log_posterior(state, MEDIUM if state.scalars.steepness > _STEEP else COARSE)):
+            return np.nan
+        kick = step / 2 if index == 0 or index == model.leapfrog_steps else step
+        _leapfrog(marginal, trajectory, kick, step if index < model.leapfrog_steps else 0.0)
+    log_ratio += _log_posterior(state, FINE)
+    for index in range(marginal.size[0]):
+        log_ratio -= 0.5 * momentum[index] * momentum[index]
+    return log_ratio
+
+
+@kernel
+def _log_posterior(state: State, resolution: int) -> float:
+    """NaN where no grid is accurate enough. The reverse move would meet the same NaN, so refusing is valid."""
+    if not state.model.tilts_residual:
+        return log_posterior_on_y(state, resolution)
+    if resolution == FINE and grid_is_too_coarse(state.marginal, state.trajectory.vectors[POSITION]):
+        return np.nan
+    return log_posterior(state, resolution)
+
+
 @kernel
 def grid_is_too_coarse(marginal: Marginal, position: np.ndarray) -> bool:
-    """Whether r is too steep, or a frequency too high, for the fine grid. Checked at both ends of a move."""
+    """Whether r is too steep, or a frequency too high, for the fine grid."""
     rho = math.exp(position[LOG_RHO])
     for m in range(marginal.basis.shape[1]):
         if not abs(marginal.basis[0, m]) < _HIGHEST_FREQUENCY * rho:
@@ -144,6 +155,11 @@ def _leapfrog(marginal: Marginal, trajectory: Trajectory, kick: float, drift: fl
     )
     for index in range(offset + marginal.first[1]):
         inverse_mass_sqrt = 1.0 / math.sqrt(_SCALAR_MASSES[index]) if index < offset else 1.0
+        momentum[index] += kick * inverse_mass_sqrt * gradient[index]
+        position[index] += drift * inverse_mass_sqrt * momentum[index]
+    first_phase = first_basis_coordinate(marginal) + marginal.turns.shape[1]
+    for index in range(first_basis_coordinate(marginal), marginal.size[0]):
+        inverse_mass_sqrt = 1.0 / math.sqrt(_FREQUENCY_MASS) if index < first_phase else 1.0
         momentum[index] += kick * inverse_mass_sqrt * gradient[index]
         position[index] += drift * inverse_mass_sqrt * momentum[index]
     for surface in range(2):

@@ -44,7 +44,12 @@ def main() -> None:
         left.set(xlabel="$x_1$", ylabel="$y$")
         left.legend(frameon=False)
         right.hist(rejected, bins=40, color=BLUE, alpha=0.7)
-        right.set(xlabel=f"rejected points, for {len(data.y)} rows", ylabel="posterior", yticks=[])
+        is_expected = setting.rejected_kind == "expectation"
+        right.set(
+            xlabel=f"{'expected ' * is_expected}rejected points, for {len(data.y)} rows",
+            ylabel="posterior",
+            yticks=[],
+        )
         save(figure, figures, f"simulation_mean_{name}")
 
         figure, panels = new_figure(2, 3, (9, 4.8), sharex=True, sharey=True)
@@ -66,7 +71,7 @@ def main() -> None:
                 "TV": f"{scores['tv']:.3f}",
                 "mean inside its band": f"{holds_mean.mean():.0%}",
                 "six densities inside their bands": f"{np.mean(holds_density):.0%}",
-                "rejected points [95%]": interval(rejected, 0),
+                "rejected points [95%]": interval(rejected, 0) + " (expected)" * is_expected,
                 "R-hat, median and worst": f"{scores['rhat_median']:.2f}, {scores['rhat_worst']:.2f}",
             }
         )

@@ -1,6 +1,6 @@
-"""Times the default model, beside stochtree and as tables grow. Run it on a quiet machine.
+"""Times the default model and model=paper_sparse, beside stochtree and as tables grow. Run it on a quiet machine.
 
-    python experiments/speed.py [mixing] [growth] [large] [startup]
+    python experiments/speed.py [mixing] [sparse] [growth] [large] [startup]
 
 It needs the extra "peers". It reads the dunson P = 20 files and the Protein table from SBART_DATA, or else
 simulates data of the same sizes.
@@ -29,6 +29,7 @@ from sbart_dist.data.sources import Dataset
 from sbart_dist.model.diagnostics import ess_bulk, rhat
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.sbart import SBART
+from sbart_dist.study.planning.sweep import expand
 
 FILES = 5
 PROTEIN_ROWS = 45_730
@@ -68,14 +69,26 @@ def protein() -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def mixing() -> None:
-    """The default fit. Diagnostics are of f(y | x) where the truth is at least a quarter of its peak."""
-    rows = []
-    for data in map(dunson, range(FILES)):
+    time_draws("Default fits", SBARTDensity(n_jobs=1), [dunson(file) for file in range(FILES)])
+
+
+def sparse() -> None:
+    """The data sets and lengths are those of: sbart-dist run model=paper_sparse data.p=20 replications=10"""
+    config = expand(["model=paper_sparse"]).points[0].config
+    del config["model"]["_target_"]
+    SBART(**config["model"]).compile()
+    model = SBARTDensity(**config["model"], **config["mcmc"], n_jobs=1)
+    time_draws("model=paper_sparse", model, [Dunson(n=500, p=20).load(r, seed=0) for r in range(10)])
+
+
+def time_draws(title: str, model: SBARTDensity, data_sets: list[Dataset]) -> None:
+    """Diagnostics are of f(y | x) where the truth is at least a quarter of its peak."""
+    rows, units = [], [stochtree_iteration(data_sets[0])]
+    for data in data_sets:
         assert data.truth is not None
-        units, model = [stochtree_iteration(data)], SBARTDensity(n_jobs=1)
         cpu = cpu_seconds(partial(model.fit, data.X, data.y))
         units.append(stochtree_iteration(data))
-        unit = np.mean(units)  # timed throughout, as a machine's speed drifts
+        unit = np.mean(units[-2:])  # timed throughout, as a machine's speed drifts
         truth = data.truth[2::5]
         wanted = (truth >= truth.max(axis=1, keepdims=True) / 4)[:, ::6]
         draws = model.density_draws(data.X_test[2::5], data.grid[::6]).to_numpy()[:, :, wanted]
@@ -90,11 +103,15 @@ def mixing() -> None:
         "stochtree, ms": 2,
     }
     print_table(
-        "Default fits on one core. The cost of an effective draw is in stochtree iterations.",
+        f"{title} on one core. The cost of an effective draw is in stochtree iterations.",
         [
-            {"file": label}
+            {"data set": label}
             | {name: f"{value:,.{digits}f}" for (name, digits), value in zip(names.items(), row, strict=True)}
-            for label, row in [*enumerate(rows), ("mean", np.mean(rows, axis=0))]
+            for label, row in [
+                *enumerate(rows),
+                ("mean", np.mean(rows, axis=0)),
+                ("median", np.median(rows, axis=0)),
+            ]
         ],
     )
 
@@ -148,7 +165,7 @@ def startup() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (mixing, growth, large, startup)}
+    parts = {part.__name__: part for part in (mixing, sparse, growth, large, startup)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help="default: all")
     names = parser.parse_args().parts or list(parts)
@@ -156,7 +173,8 @@ def main() -> None:
         parser.error(f"no such part: {', '.join(unknown)}")
     if "SBART_DATA" not in os.environ:
         print("SBART_DATA is not set, so the data is simulated.", file=sys.stderr)
-    SBART().compile()
+    if names != ["sparse"]:
+        SBART().compile()
     with threadpool_limits(1):
         for name in names:
             parts[name]()

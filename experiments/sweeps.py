@@ -35,7 +35,7 @@ def describe_rate(hellinger: xr.DataArray) -> str:
 
 def main() -> None:
     study, figures = study_and_figures(__doc__)
-    key, *others = [key for key in study.swept if key != "model"] or [None]
+    key, *others = [key for key in study.swept if key != "model"] or [""]
     if others or key not in SYMBOLS:
         sys.exit(f"The study must sweep just one of {', '.join(SYMBOLS)}. sbart-dist report shows any other.")
     symbol, scores = SYMBOLS[key], study.scores.compute()

@@ -5,4 +5,4 @@ replications: 1
 hydra:
   sweeper:
     params:
-      model: paper,default
+      model: paper,paper_sparse,default

@@ -6,5 +6,5 @@ replications: 5
 hydra:
   sweeper:
     params:
-      model: paper,default
+      model: paper,paper_sparse,default
       model.n_trees: 10,20,50,100,200

@@ -6,5 +6,5 @@ replications: 5
 hydra:
   sweeper:
     params:
-      model: paper,default
+      model: paper,paper_sparse,default
       data.n: 250,500,1000,2000,4000

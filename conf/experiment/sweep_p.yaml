@@ -6,5 +6,5 @@ replications: 5
 hydra:
   sweeper:
     params:
-      model: paper,default
+      model: paper,paper_sparse,default
       data.p: 5,20,50,100  # model=paper's flat prior needs many more rows than predictors

@@ -6,4 +6,4 @@ replications: 100
 hydra:
   sweeper:
     params:
-      model: paper,default,dp_mixture
+      model: paper,paper_sparse,default,dp_mixture

@@ -31,7 +31,7 @@ def analyse(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    ("name", "settings"), [("table1", 3), ("sweep_p", 8), ("sweep_m", 10), ("peers", 54)]
+    ("name", "settings"), [("table1", 4), ("sweep_p", 12), ("sweep_m", 15), ("peers", 54)]
 )
 def test_the_grid_is_whole(name, settings):
     if name == "peers":
@@ -71,6 +71,15 @@ def test_the_simulation_has_its_figures(run_study, analyse):
     text, figures = analyse("simulation", study)
     assert f"| paper | {study.metrics.tv[0]:.3f} |" in text
     assert figures == {"simulation_mean_paper", "simulation_densities_paper"}
+
+
+@pytest.mark.slow
+def test_the_trace_of_sigma_is_drawn_for_both_of_the_papers_models(run_study, analyse):
+    study = run_study("experiment=sigma_trace", "data.n=60", *SMALL)
+    text, figures = analyse("sigma_trace", study)
+    assert f"| {study.metrics.tv[1]:.3f} |" in text.split("| paper_sparse |")[1] and figures == {
+        "sigma_trace"
+    }
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from sbart_dist.errors import InputError
+from sbart_dist.estimator.earlier_releases import with_later_settings
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.posterior import Posterior, evenly_spaced
@@ -31,7 +32,7 @@ class FitPlan(NamedTuple):
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any]) -> Self:
-        sampler = _sampler(parameters)
+        sampler = sampler_of(parameters)
         lengths = Lengths.of(parameters)
         chains = whole_number("chains", parameters["chains"], 1, _MOST_CHAINS)
         if parameters["summary_draws"] is not None:
@@ -56,7 +57,7 @@ def posterior_of(record: FitRecord, most_draws: int | None = None) -> Posterior:
         str(name): variable.to_numpy().reshape(total, *variable.shape[2:])[chosen]
         for name, variable in record.posterior.items()
     }
-    return _sampler(record.parameters).posterior(record.context, draws)
+    return sampler_of(record.parameters).posterior(record.context, draws)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int:
@@ -79,5 +80,6 @@ def seed_from(random_state: Any) -> int:
     return whole_number("the seed (random_state)", random_state, 0)
 
 
-def _sampler(parameters: Mapping[str, Any]) -> SBART:
-    return SBART(**{name: parameters[name] for name in Settings.model_fields if name in parameters})
+def sampler_of(parameters: Mapping[str, Any]) -> SBART:
+    known = with_later_settings(parameters)
+    return SBART(**{name: known[name] for name in Settings.model_fields if name in known})

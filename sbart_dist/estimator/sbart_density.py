@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
@@ -13,11 +14,15 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sbart_dist.estimator.array_likes import as_frame, as_series, has_names, optional_series
+from sbart_dist.estimator.checking import check_of, with_check
+from sbart_dist.estimator.earlier_releases import with_later_settings
 from sbart_dist.estimator.fit_plan import FitPlan
+from sbart_dist.estimator.fitted import RecordedFit
 from sbart_dist.estimator.fitting import Fitting, why_chains_start_again
 from sbart_dist.estimator.predictions import Predictions
 from sbart_dist.estimator.progress import FitProgress
 from sbart_dist.estimator.training import Training
+from sbart_dist.model.checking.check import MisfitWarning
 from sbart_dist.model.convergence import advice_after
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.lengths import Lengths
@@ -46,6 +51,10 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         The distance between the values of a counted or rounded y. None takes y as continuous.
     point_masses : "auto" or list of float
         The values of y that have a chance of their own, such as a cost of 0.
+    weight_kind : {"auto", "survey", "frequency"}
+        What `sample_weight` is; see `fit`. "frequency" also counts every repeated row in full.
+    outcome_rules : {1, 2}
+        1 finds point masses, bounds and y's transform, and weighs rows, as release 0.1.0 did.
     max_points : int, optional
         The cap on the points that an iteration augments the data to.
     prior : dict, optional
@@ -80,7 +89,7 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
     stop_reason_ : str
         "converged" or "budget" for automatic lengths, "fixed" for given ones, or "interrupted".
     notes_ : list of str
-        What the fit left out and what it chose.
+        What the fit left out, what it chose, and what its `check` found.
     training_data_ : (pandas.DataFrame, pandas.Series)
         Up to 5,000 evenly spaced training rows.
     n_features_in_, feature_names_in_, feature_importances_
@@ -106,6 +115,8 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         upper: float | None = _MODEL.upper,
         y_step: float | str | None = _MODEL.y_step,
         point_masses: Sequence[float] | str = _MODEL.point_masses,
+        weight_kind: str = _MODEL.weight_kind,
+        outcome_rules: int = _MODEL.outcome_rules,
         max_points: int | None = _MODEL.max_points,
         pilot_iterations: int | None = _MODEL.pilot_iterations,
         prior: Mapping[str, float] | None = None,
@@ -138,6 +149,8 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         self.upper = upper
         self.y_step = y_step
         self.point_masses = point_masses
+        self.weight_kind = weight_kind
+        self.outcome_rules = outcome_rules
         self.max_points = max_points
         self.pilot_iterations = pilot_iterations
         self.prior = prior
@@ -155,16 +168,39 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, y_upper: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        y_upper: ArrayLike | None = None,
+        weight_kind: str = "auto",
     ) -> Self:
-        """Run the chains. Warns of rows and columns that are left out, and of chains that disagree.
+        """Run the chains, and check the result against the data.
 
-        A row with `sample_weight` w counts as w observations. With `y_upper`, a row's value lies between y and
-        y_upper: they are equal if it is exact, and either may be infinite.
+        It warns of rows and columns that are left out, of chains that disagree, and of a clear misfit. After
+        Ctrl-C the estimator predicts from the draws so far, and the same call goes on from there.
 
-        After Ctrl-C the estimator predicts from the draws so far, and the same call goes on from there.
+        Parameters
+        ----------
+        X : array or frame of shape (rows, predictors)
+        y : array of shape (rows,)
+            A row whose y is missing is left out.
+        sample_weight : array of shape (rows,), optional
+            A row of weight 0 is left out.
+        y_upper : array of shape (rows,), optional
+            For censoring: a row's value lies between y and `y_upper`. They are equal if it is exact, and
+            either may be infinite.
+        weight_kind : {"auto", "survey", "frequency"}
+            Survey weights say only how much a row counts beside the others. A frequency is a number of
+            observations, and narrows the bands. "auto" follows the estimator's own `weight_kind`.
+
+        Returns
+        -------
+        SBARTDensity
+            The estimator itself, fitted.
         """
-        plan = FitPlan.of(self.get_params())
+        given = {} if isinstance(weight_kind, str) and weight_kind == "auto" else {"weight_kind": weight_kind}
+        plan = FitPlan.of(self.get_params() | given)
         frame = as_frame(X)
         upper = optional_series(y_upper, len(frame), "y_upper")
         weight = optional_series(sample_weight, len(frame), "sample_weight")
@@ -174,7 +210,7 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         fitting = Fitting(plan, training, has_names(X))
         self._continue_earlier_chains(fitting)
         try:
-            self._adopt(fitting.run())
+            self._adopt(with_check(fitting.run()))
         except KeyboardInterrupt:
             self._interrupted = fitting.progress
             if record := fitting.record_so_far():
@@ -183,23 +219,65 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         self.__dict__.pop("_interrupted", None)
         for advice in self._convergence_advice():
             warnings.warn(advice.replace("mcmc.", ""), ConvergenceWarning, stacklevel=2)
+        if misfit := check_of(self._record).warning:
+            warnings.warn(misfit, MisfitWarning, stacklevel=2)
         return self
 
+    def check(self) -> pd.DataFrame:
+        """Compare the training data with data sets simulated from the fit at the same rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each statistic: the mean, the sd, tail quantiles, extremes, the share of each common value
+            and of values that y cannot take, and the leave-one-out PIT's distance from uniform. The columns are
+            its `observed` and `predicted` value, the `lower` and `upper` end of its 99% predictive interval, and
+            the `verdict`: "ok", "off" (outside the interval, by little), "misfit" (which `fit` warns of) or
+            "unsettled" (the data cannot settle the mean).
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.random((200, 1))
+        >>> model = SBARTDensity(chains=1, warmup=100, draws=50, thin=1).fit(X, rng.normal(3 * X[:, 0]))
+        >>> model.check().loc["mean", "verdict"]
+        'ok'
+        """
+        check_is_fitted(self)
+        return check_of(self._record).table
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to a new or empty folder, or over an earlier fit. It includes `training_data_`."""
+        """Write the fit to a folder. It includes `training_data_`.
+
+        Parameters
+        ----------
+        path : str or path
+            A new or empty folder, or an earlier fit to replace.
+        """
         check_is_fitted(self)
         self._record.parameters["summary_draws"] = self._summary_draws()
         write_fit(path, self._record)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Open what `save` or `sbart-dist fit` wrote. No code in the folder is run."""
+        """Open what `save` or `sbart-dist fit` wrote. No code in the folder is run.
+
+        Parameters
+        ----------
+        path : str or path
+            The fit's folder.
+
+        Returns
+        -------
+        SBARTDensity
+            The fitted estimator, with the settings that it was fitted with.
+        """
         return cls.from_record(read_fit(path))
 
     @classmethod
     def from_record(cls, record: FitRecord) -> Self:
         """The fitted estimator whose `record_` this is."""
-        model = cls(**record.parameters)
+        model = cls(**with_later_settings(record.parameters))
         model._adopt(record)
         return model
 
@@ -224,7 +302,7 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
     def _adopt(self, record: FitRecord) -> None:
         self._record = record
         self._encoding = Encoding.from_dict(record.encoding)
-        self._recorded_fit, self._streams = None, {}
+        self._recorded_fit, self._streams = RecordedFit(record), {}
         self.posterior_ = record.posterior
         self.sample_stats_ = record.sample_stats
         self.diagnostics_ = {name: np.nan if v is None else v for name, v in record.diagnostics.items()}
@@ -243,7 +321,9 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         return {name: value for name, value in super().__getstate__().items() if name != "_recorded_fit"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release's pickle lacks the later keywords and attributes."""
+        """An earlier release's pickle lacks the later keywords and attributes. Its chains keep their model."""
+        if "_record" in state or "_interrupted" in state:
+            state = with_later_settings(state)
         super().__setstate__(vars(SBARTDensity()) | state)
         if "_record" in state and "_streams" not in state:
             self._adopt(FitRecord(**vars(self._record)))

@@ -9,7 +9,10 @@ import pandas as pd
 from sbart_dist.data.missing_codes import likely_codes
 from sbart_dist.data.y_checks import checked_rows
 from sbart_dist.model.outcomes.composition import check_supported, models_intervals
+from sbart_dist.model.outcomes.observations import Observations
+from sbart_dist.model.outcomes.weights import AMBIGUOUS_WEIGHTS, weigh
 from sbart_dist.model.preprocessing.column_encoding import Categorical, Numeric
+from sbart_dist.model.preprocessing.groups import unnamed_group_notes
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.store.fits.saved import FitRecord
@@ -58,6 +61,12 @@ class Training(NamedTuple):
                     f"Column {name!r} holds {codes}, far from its other values. If that is a code for a missing "
                     "value, make it NaN, or name it with --missing."
                 )
+        observations = Observations.of(rows.values, rows.upper, rows.weight)
+        if settings.outcome_rules > 1:
+            used = encoding.plain(X)
+            notes = weigh(used, observations, settings.weight_kind).notes if rows.weight is not None else []
+            cautions += [note for note in notes if note == AMBIGUOUS_WEIGHTS]
+            cautions += unnamed_group_notes(used, observations.middle)
         return cls(X, pd.Series(rows.values, name=y.name), encoding, cautions, rows.upper, rows.weight)
 
     @classmethod

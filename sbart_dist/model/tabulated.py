@@ -25,3 +25,19 @@ def invert(y: np.ndarray, cdf: np.ndarray, levels: np.ndarray) -> np.ndarray:
         for index in np.ndindex(cdf.shape[:-1]):
             result[index] = np.interp(wanted[index], scores[index], y[index[-1]])
     return result
+
+
+def clipped_for_moments(
+    y: np.ndarray, cdf: np.ndarray, limits: tuple[float, float], by_quartiles: bool
+) -> np.ndarray:
+    """Each row's increasing nodes, clipped to the limits. These are widened for a row whose bulk nears them.
+
+    The bulk is between the quartiles, or else the middle half of the nodes, which a very heavy tail drags far out.
+    """
+    if by_quartiles:
+        low, high = np.hsplit(invert(y, cdf.reshape(-1, *y.shape).mean(axis=0), np.array([0.25, 0.75])), 2)
+        reach = 6 * (high - low)
+    else:
+        low, high = y[:, [y.shape[1] // 4]], y[:, [-y.shape[1] // 4]]
+        reach = 2 * (high - low)
+    return np.clip(y, np.minimum(limits[0], low - reach), np.maximum(limits[1], high + reach))

@@ -10,11 +10,11 @@ from scipy.integrate import trapezoid
 
 from sbart_dist import InputError
 from sbart_dist.model.outcomes.detection import find_support
+from sbart_dist.model.outcomes.first_weights import evidence_factor
 from sbart_dist.model.outcomes.lattice import Lattice
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.outcomes.posterior import ObservedPosterior
 from sbart_dist.model.outcomes.support import Support
-from sbart_dist.model.outcomes.weights import evidence_factor
 from sbart_dist.model.posterior import Posterior
 from sbart_dist.model.sbart.settings import Settings
 

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ def write_csv(frame: pd.DataFrame, file: IO[str], header: bool = True) -> None:
         safe[name] = frame[name].astype(object).map(_escaped, na_action="ignore")
     if header:
         names = [_escaped(name) for name in frame]
-        quoting = csv.QUOTE_ALL if re.search(r"[;\t]", "".join(names)) else csv.QUOTE_MINIMAL
+        quoting: Any = csv.QUOTE_ALL if re.search(r"[;\t]", "".join(names)) else csv.QUOTE_MINIMAL
         csv.writer(file, lineterminator="\n", quoting=quoting).writerow(names)
     # Quotes keep a spreadsheet that splits at semicolons or tabs from finding a formula within a cell.
     safe.to_csv(file, header=False, index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)

@@ -10,13 +10,15 @@ import pandas as pd
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Chain
+from sbart_dist.model.outcomes import first_weights
 from sbart_dist.model.outcomes.chain import JointChain, hurdle_prefix, part_of
 from sbart_dist.model.outcomes.detection import describe, find_support
 from sbart_dist.model.outcomes.missing_predictors import ImputingPosterior
 from sbart_dist.model.outcomes.observations import Observations
+from sbart_dist.model.outcomes.point_masses import with_heaps_smoothed
 from sbart_dist.model.outcomes.posterior import ObservedPosterior
 from sbart_dist.model.outcomes.support import Support
-from sbart_dist.model.outcomes.weights import as_copies, evidence_factor
+from sbart_dist.model.outcomes.weights import expansion, weigh
 from sbart_dist.model.posterior import Posterior
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.settings import Settings
@@ -55,19 +57,17 @@ def start_chain(
     check_supported(settings, not rows.exact.all(), bool((rows.weight != 1).any()))
     if not models_intervals(settings):
         support = Support(lower=settings.lower, upper=settings.upper)
-        return JointChain(start(settings, X, rows, seed), [], _outcome(support, rows), [])
+        return JointChain(start(settings, X, rows, seed), [], _outcome(settings, support, rows), [])
 
     rows.check_within(settings.lower, settings.upper)
-    X, rows = as_copies(X, rows)
+    X, rows, counts, notes = _weighed(X, rows, settings)
     encoding = cache(lambda: Encoding.fit(X))
-    support = find_support(rows, lambda: encoding().transform(X).unit, settings)
-    notes = describe(support)
-    is_point = rows.latent(support).exact & ~rows.at_any(support, support.hurdles)
-    rows = replace(rows, weight=rows.weight * evidence_factor(X, rows, is_point))
-    if abs(rows.weight.sum() / len(X) - 1) > 0.02:
-        notes.append(
-            f"Given their weights and repeats, the rows count as {rows.weight.sum():,.0f} observations."
-        )
+    counted = replace(rows, weight=counts)
+    support = find_support(counted, lambda: encoding().transform(X).unit, settings)
+    notes = describe(support) + notes
+    if settings.outcome_rules == 1:
+        rows = first_weights.scaled(X, rows, support)
+        notes += first_weights.describe_size(rows.weight)
     if support.hurdles:  # a part sees only some rows, from which it might judge a column otherwise
         X = encoding().plain(X).reindex(columns=encoding().predictors)
     remaining, hurdles = np.ones(len(X), bool), []
@@ -79,10 +79,11 @@ def start_chain(
         remaining &= ~stops
     latent = rows.latent(support)
     remaining &= np.isfinite(latent.y) | np.isfinite(latent.upper)
-    chain = start(
-        _latent_settings(settings, support), X if remaining.all() else X[remaining], latent[remaining], seed
-    )
-    return JointChain(chain, hurdles, _outcome(support, rows), notes)
+    latent = latent[remaining]
+    if settings.outcome_rules > 1:
+        latent = with_heaps_smoothed(support, counted[remaining], latent)
+    chain = start(_latent_settings(settings, support), X if remaining.all() else X[remaining], latent, seed)
+    return JointChain(chain, hurdles, _outcome(settings, support, rows), notes)
 
 
 def compose_posterior(
@@ -100,10 +101,28 @@ def compose_posterior(
     support = Support.from_dict(outcome["support"])
     latent = part(_latent_settings(settings, support), context, "")
     latent.moment_range = tuple(outcome["moment_range"])
+    latent.bulk_is_quartiles = outcome.get("rules", 1) > 1
     hurdles = [
         part(_hurdle_settings(settings), own, hurdle_prefix(k)) for k, own in enumerate(outcome["hurdles"])
     ]
     return latent if support.is_continuous else ObservedPosterior(support, latent, hurdles)
+
+
+def _weighed(
+    X: pd.DataFrame, rows: Observations, settings: Settings
+) -> tuple[pd.DataFrame, Observations, np.ndarray, list[str]]:
+    """The table with the likelihood's weights, how many observations each row is, and notes."""
+    if settings.outcome_rules == 1:
+        X, rows = first_weights.as_copies(X, rows)
+        return X, rows, first_weights.tie_counts(rows.weight), []
+    # A column that the model ignores, such as a row number, does not tell copies apart. Copies tie in y.
+    used = Encoding.fit(X).plain(X) if len(np.unique(rows.middle)) < len(X) else X
+    weight, counts, notes = weigh(used, rows, settings.weight_kind)
+    if (indices := expansion(used, rows)) is not None:
+        weight, counts = ((values / rows.weight)[indices] for values in (weight, counts))
+        X, rows = X.iloc[indices], rows[indices]
+    # Rounded, so that weights on another scale give the same draws.
+    return X, replace(rows, weight=weight.astype(np.float32).astype(np.float64)), counts, notes
 
 
 def _latent_settings(settings: Settings, support: Support) -> Settings:
@@ -115,13 +134,13 @@ def _hurdle_settings(settings: Settings) -> Settings:
     return settings.model_copy(update={"lower": None, "upper": None, "y_transform": "none", "n_trees": 1})
 
 
-def _outcome(support: Support, rows: Observations) -> dict[str, Any]:
+def _outcome(settings: Settings, support: Support, rows: Observations) -> dict[str, Any]:
     y = rows.middle
     low, high = np.quantile(np.unique(y), [0.05, 0.95], method="nearest")
     margin = _OUTLIER_DISTANCE * (high - low)
     usual = y[(low - margin <= y) & (y <= high + margin)] if low < high else y
     reach = 2 * np.ptp(usual)
-    return {
+    return ({"rules": settings.outcome_rules} if settings.outcome_rules > 1 else {}) | {
         "support": support.to_dict(),
         "moment_range": [float(usual.min() - reach), float(usual.max() + reach)],
     }

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
 from sbart_dist.model.outcomes.support import Support
@@ -20,8 +21,8 @@ class Observations:
     weight: np.ndarray
 
     @classmethod
-    def of(cls, y: np.ndarray, upper: np.ndarray | None, weight: np.ndarray | None) -> Self:
-        given = (y, y if upper is None else upper, np.ones(len(y)) if weight is None else weight)
+    def of(cls, y: ArrayLike, upper: ArrayLike | None, weight: ArrayLike | None) -> Self:
+        given = (y, y if upper is None else upper, np.ones(np.size(y)) if weight is None else weight)
         return cls(*(np.asarray(values, dtype=np.float64) for values in given))
 
     @cached_property
@@ -34,16 +35,23 @@ class Observations:
         low = np.where(np.isfinite(self.y), self.y, self.upper)
         return low / 2 + np.where(np.isfinite(self.upper), self.upper, low) / 2
 
-    @cached_property
-    def counts(self) -> np.ndarray:
-        """How many observations each row is, as evidence of ties. Only weights that can be frequencies count."""
-        is_frequency = (self.weight % 1 == 0).all() and self.weight.min() <= 10
-        return self.weight if is_frequency or len(self.y) < 50 else np.ones(len(self.y))
-
     @property
     def look_like_lifetimes(self) -> bool:
         """Censored on the right, never negative, and reaching down towards 0."""
         return bool(np.isposinf(self.upper).any() and 0 <= self.y.min() < np.median(self.y) / 4)
+
+    @property
+    def look_like_concentrations(self) -> bool:
+        """Censored on the left, at limits that are positive, and never measured as negative."""
+        below_limit = np.isneginf(self.y)
+        return bool(
+            below_limit.any() and (self.upper[below_limit] > 0).all() and (self.y[~below_limit] >= 0).all()
+        )
+
+    def tally(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct exact values, increasing, and the total weight of each."""
+        values, group = np.unique(self.y[self.exact], return_inverse=True)
+        return values, np.bincount(group, self.weight[self.exact], len(values)).round(9)
 
     def check_within(self, lower: float | None, upper: float | None) -> None:
         if lower is not None and (self.upper < lower).any():

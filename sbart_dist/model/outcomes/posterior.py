@@ -8,7 +8,7 @@ import pandas as pd
 from sbart_dist.model.outcomes.mass_density import IntervalMass, density_on_grid
 from sbart_dist.model.outcomes.support import Support
 from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced
-from sbart_dist.model.tabulated import RESOLUTION, invert, moments
+from sbart_dist.model.tabulated import RESOLUTION, clipped_for_moments, invert, moments
 
 _LEAST_GRID = 8  # fewer values of y are single points, not a grid
 _LEAST_MASS = 1e-4  # a smaller difference of single-precision CDFs is too inexact to take a log of
@@ -28,6 +28,7 @@ class ObservedPosterior(Posterior):
     def __init__(self, support: Support, latent: Posterior, hurdles: list[Posterior]) -> None:
         self.support, self._latent, self._hurdles = support, latent, hurdles
         self.n_draws, self.moment_range = latent.n_draws, latent.moment_range
+        self.bulk_is_quartiles = getattr(latent, "bulk_is_quartiles", False)
 
     @property
     def point_masses(self) -> list[float]:
@@ -143,7 +144,8 @@ class ObservedPosterior(Posterior):
         )
         cdf, before = cdf[..., : nodes.shape[1]], rest * cdf[..., nodes.shape[1] :]
 
-        stretches = support.between_nodes(self._within_moment_range(nodes))
+        clipped = clipped_for_moments(nodes, cdf, self.moment_range, self.bulk_is_quartiles)
+        stretches = support.between_nodes(clipped)
         spread = moments(
             np.hstack([stretches, np.tile(values, (rows.size, 1))]),
             np.concatenate([rest * np.diff(cdf, axis=-1, prepend=0, append=1), chances], axis=-1),

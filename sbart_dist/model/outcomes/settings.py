@@ -1,4 +1,4 @@
-"""The settings that say which values y can take. docs/outcomes.md explains them."""
+"""The settings that say which values y can take, and what the weights are. docs/outcomes.md explains them."""
 
 import math
 import numbers
@@ -34,3 +34,5 @@ def _masses(value: Any) -> Any:
 class OutcomeSettings(BaseModel):
     y_step: Annotated[Literal["auto"] | float | None, BeforeValidator(_step)] = "auto"
     point_masses: Annotated[Literal["auto"] | tuple[float, ...], BeforeValidator(_masses)] = "auto"
+    weight_kind: Literal["auto", "survey", "frequency"] = "auto"
+    outcome_rules: Literal[1, 2] = 2  # 1 judges y and the weights as release 0.1.0 did

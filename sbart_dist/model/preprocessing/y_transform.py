@@ -17,69 +17,76 @@ _FAR = 1e12  # standardised values are clipped here, within single precision
 
 @dataclass(frozen=True)
 class Response:
-    """z = (T(y) - centre) / spread. T is a log or logit that opens the bounds, inverse sinhs, or nothing."""
+    """z = (T(y) - centre) / spread. T is y, or a sum of logs that open the bounds and of inverse sinhs."""
 
     lower: float | None = None
     upper: float | None = None
     margin: float = 0.0  # a y exactly on a bound counts as this far inside
-    knee: float | None = None  # asinh(y / knee) is linear below the knee and logarithmic above
+    knee: float | None = None  # asinh((y - origin) / knee) is linear below the knee and logarithmic above
     centre: float = 0.0
     spread: float = 1.0
     top: float | None = None  # less asinh((top - y) / top_knee), which opens up a ceiling in the same way
     top_knee: float = 1.0
+    origin: float = 0.0
 
     def forward(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """z, and log(dz/dy), which is -inf outside the bounds."""
-        t, log_slope = y, np.zeros(y.shape)
-        if self.knee is not None or self.top is not None:
-            t, slope = self._asinh_forward(y)
-            log_slope = np.log(slope + 1e-300)
-        elif self.lower is not None or self.upper is not None:
-            t, slope, outside = np.zeros(y.shape), np.zeros(y.shape), np.zeros(y.shape, bool)
-            for sign, bound in ((1.0, self.lower), (-1.0, self.upper)):
-                if bound is not None:
-                    gap = np.where(y == bound, self.margin, sign * (y - bound))
-                    outside |= gap <= 0
-                    gap = np.clip(gap, 1e-300, 1e300)
-                    t, slope = t + sign * np.log(gap), slope + 1 / gap
-            log_slope = np.where(outside, -np.inf, np.log(slope))
+        t, log_slope = self._transform(y)
         return np.clip((t - self.centre) / self.spread, -_FAR, _FAR), log_slope - np.log(self.spread)
 
     def backward(self, z: np.ndarray) -> np.ndarray:
         t = self.centre + self.spread * z
         safe = np.clip(t, -300, 300)
-        if self.top is not None:
-            return self._asinh_backward(safe, self.top)
+        if self.top is not None or (self.knee is not None and self.lower is not None):
+            return self._interpolated_inverse(safe)
         if self.knee is not None:
-            return self.knee * np.sinh(safe)
+            return self.origin + self.knee * np.sinh(safe)
         if self.lower is not None and self.upper is not None:
             return np.minimum(self.lower + (self.upper - self.lower) * expit(t), self.upper)
         if self.lower is not None:
             return self.lower + np.exp(safe)
         return t if self.upper is None else self.upper - np.exp(-safe)
 
-    def _asinh_forward(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        t = slope = np.zeros(y.shape)
-        if self.knee is not None:
-            t, slope = np.arcsinh(y / self.knee), 1 / np.hypot(y, self.knee)
-        if self.top is not None:
-            gap = self.top - y
-            t, slope = t - np.arcsinh(gap / self.top_knee), slope + 1 / np.hypot(gap, self.top_knee)
-        return t, slope
+    def _transform(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if (self.lower, self.upper, self.knee, self.top) == (None,) * 4:
+            return y, np.zeros(y.shape)
+        t, slope, outside = np.zeros(y.shape), np.zeros(y.shape), np.zeros(y.shape, bool)
+        for sign, bound in ((1.0, self.lower), (-1.0, self.upper)):
+            if bound is not None:
+                gap = np.where(y == bound, self.margin, sign * (y - bound))
+                outside |= gap <= 0
+                gap = np.clip(gap, 1e-300, 1e300)
+                t, slope = t + sign * np.log(gap), slope + 1 / gap
+        for sign, origin, knee in self._asinh_terms():
+            gap = sign * (y - origin)
+            t, slope = t + sign * np.arcsinh(gap / knee), slope + 1 / np.hypot(gap, knee)
+        return t, np.where(outside, -np.inf, np.log(slope + 1e-300))
 
-    def _asinh_backward(self, t: np.ndarray, top: float) -> np.ndarray:
-        """By interpolation in a table that is fine near 0 and near the ceiling."""
+    def _asinh_terms(self) -> list[tuple[float, float, float]]:
+        """The sign, origin and knee of each."""
+        terms = ((1.0, self.origin, self.knee), (-1.0, self.top, self.top_knee))
+        return [(sign, origin, knee) for sign, origin, knee in terms if origin is not None and knee]
+
+    def _interpolated_inverse(self, t: np.ndarray) -> np.ndarray:
+        """From a table that is fine near each term's origin, and near the bound."""
         steps = np.sinh(np.linspace(-30, 30, 6001))
-        y = np.unique(np.r_[top + self.top_knee * steps, (self.knee or 0.0) * steps])
-        return np.interp(t, self._asinh_forward(y)[0], y)
+        y = np.unique(np.r_[0.0, *(origin + knee * steps for _, origin, knee in self._asinh_terms())])
+        if self.lower is not None:
+            y = np.union1d(y, self.lower + (self.origin - self.lower) * np.geomspace(1e-12, 1, 3001))
+            y = y[y > self.lower]
+        return np.interp(t, self._transform(y)[0], y)
 
 
 def prepare_response(
-    y: np.ndarray, unit: np.ndarray, settings: Settings, is_open_above: bool = False
+    y: np.ndarray,
+    unit: np.ndarray,
+    settings: Settings,
+    is_open_above: bool = False,
+    is_open_below: bool = False,
 ) -> tuple[Response, np.ndarray, list[str]]:
     """The map, the standardised training values, and notes on what was chosen.
 
-    Values that are censored on the right look like a ceiling, so none is tried if `is_open_above`.
+    Censored values look like a ceiling or a floor, so none is tried on a side where y is open.
     """
     if not np.isfinite(y).all() or len(y) < 2 or y.min() == y.max():
         raise InputError("y must be finite and hold at least two different values")
@@ -89,11 +96,14 @@ def prepare_response(
         if np.abs(spread_out - y).mean() > 0.01 * np.abs(y - np.median(y)).mean():
             notes.append("y looks rounded, so tied values were spread over their rounding interval.")
         y = spread_out
-        if response.lower is None and response.upper is None:
-            response = _choose_transform(y, unit, settings.base == "network" and not is_open_above)
+        tries_ceiling = settings.base == "network" and not is_open_above
+        tries_floor = settings.base == "network" and not is_open_below and settings.outcome_rules > 1
+        response = _best_transform(y, unit, response, _candidates(y, response, tries_floor, tries_ceiling))
     if response.top is not None:
         notes.append(f"y thins out fast below {response.top:.3g}, so its scale is stretched there.")
-    if response.knee is not None:
+    if response.origin != 0:
+        notes.append(f"y starts sharply at {response.origin:.3g}, so its scale is stretched there.")
+    elif response.knee is not None:
         notes.append(f"y is skewed, so it is modelled as asinh(y / {response.knee:.3g}), much like its log.")
     if settings.y_transform == "none":
         return response, response.forward(y)[0], notes
@@ -134,34 +144,43 @@ def _spread_ties(y: np.ndarray, bounds: Response) -> np.ndarray:
     return low[group] + (high - low)[group] * (rank + 0.5) / counts[group]
 
 
-def _choose_transform(y: np.ndarray, unit: np.ndarray, tries_ceiling: bool) -> Response:
-    """Box and Cox's rule: take the transform under which a pilot regression has the highest likelihood."""
-    if 0.1 < np.mean(y < 0) < 0.9:  # orders of magnitude need an origin that the data keeps to one side of
-        return Response()
-    rows = evenly_spaced(len(y), _PILOT_ROWS)
-    knees = np.quantile(np.abs(y[y != 0]), [0.01, 0.2, 0.6]) / 2
-    candidates = [Response(knee=float(knee)) for knee in knees]
-    if tries_ceiling:
-        gaps = np.quantile(y.max() - y[y < y.max()], [0.02, 0.2])
+def _candidates(y: np.ndarray, bounded: Response, tries_floor: bool, tries_ceiling: bool) -> list[Response]:
+    """The transforms to compare with `bounded`, which only opens the bounds."""
+    if bounded.upper is not None:
+        return []
+    candidates = []
+    # Orders of magnitude need an origin that the data keeps to one side of.
+    if bounded.lower is None and not 0.1 < np.mean(y < 0) < 0.9:
+        candidates = [Response(knee=knee) for knee in _knees(y)]
+        gaps = np.quantile(y.max() - y[y < y.max()], [0.02, 0.2] if tries_ceiling else [])
         ceilings = [{"top": float(y.max() + gap), "top_knee": float(gap)} for gap in gaps]
         candidates += [replace(each, **ceiling) for each in [Response(), *candidates] for ceiling in ceilings]
-    # A ceiling costs two more numbers, and is harder to extrapolate past.
-    penalties = np.array(
-        [2 * _LEAST_GAIN + 5 / len(rows) if each.top is not None else 0 for each in candidates]
-    )
+    # After a plain log, the base could fit a sharp floor such as a Pareto sample's only with far too heavy a tail.
+    if tries_floor and (candidates or bounded.lower is not None) and y.min() > (bounded.lower or 0):
+        candidates += [replace(bounded, origin=float(y.min()), knee=knee) for knee in _knees(y - y.min())]
+    return candidates
+
+
+def _knees(y: np.ndarray) -> list[float]:
+    return (np.quantile(np.abs(y[y != 0]), [0.01, 0.2, 0.6]) / 2).tolist()
+
+
+def _best_transform(y: np.ndarray, unit: np.ndarray, plain: Response, candidates: list[Response]) -> Response:
+    """Box and Cox's rule: take the transform under which a pilot regression has the highest likelihood."""
+    rows = evenly_spaced(len(y), _PILOT_ROWS)
+    # A floor or a ceiling costs more parameters, and is harder to extrapolate past.
+    has_edge = np.array([each.top is not None or each.origin != 0 for each in candidates])
+    penalties = has_edge * (2 * _LEAST_GAIN + 5 / len(rows))
 
     def gains(design: np.ndarray) -> np.ndarray:
-        plain = _log_likelihood(y[rows], design)
-        pairs = (candidate.forward(y[rows]) for candidate in candidates)
-        return (
-            np.array([_log_likelihood(t, design) + log_slope.mean() - plain for t, log_slope in pairs])
-            - penalties
-        )
+        pairs = (each._transform(y[rows]) for each in (plain, *candidates))
+        fits = np.array([_log_likelihood(t, design) + log_slope.mean() for t, log_slope in pairs])
+        return fits[1:] - fits[0] - penalties
 
-    if gains(np.ones((len(rows), 1))).max() < _LEAST_GAIN:
-        return Response()
+    if not candidates or gains(np.ones((len(rows), 1))).max() < _LEAST_GAIN:
+        return plain
     gain = gains(_pilot_design(y[rows], unit[rows]))
-    return candidates[gain.argmax()] if gain.max() >= _LEAST_GAIN else Response()
+    return candidates[gain.argmax()] if gain.max() >= _LEAST_GAIN else plain
 
 
 def _pilot_design(y: np.ndarray, unit: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Compares a fit with the data that it was fitted to."""

@@ -9,14 +9,19 @@ from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
     from sbart_dist.estimator.sbart_density import SBARTDensity
+    from sbart_dist.model.checking.check import MisfitWarning
     from sbart_dist.results.study import open_study
 
-__all__ = ["InputError", "SBARTDensity", "__version__", "open_study"]
+__all__ = ["InputError", "MisfitWarning", "SBARTDensity", "__version__", "open_study"]
 
 _install_forwarders()
 
 # Imported on first use, so that the command line starts at once.
-_HOMES = {"SBARTDensity": "sbart_dist.estimator.sbart_density", "open_study": "sbart_dist.results.study"}
+_HOMES = {
+    "MisfitWarning": "sbart_dist.model.checking.check",
+    "SBARTDensity": "sbart_dist.estimator.sbart_density",
+    "open_study": "sbart_dist.results.study",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sbart_dist._version import __version__
 from sbart_dist.estimator.chain_threads import ChainThreads, Update, progress_bar, stacked
+from sbart_dist.estimator.earlier_releases import model_identity
 from sbart_dist.estimator.fit_plan import FitPlan
 from sbart_dist.estimator.progress import ChainProgress, FitProgress
 from sbart_dist.estimator.training import Training
@@ -50,12 +50,9 @@ class Fitting:
     def __init__(self, plan: FitPlan, training: Training, named_columns: bool) -> None:
         self.plan, self.training, self._named_columns = plan, training, named_columns
         self._runner = Runner(plan.lengths, len(training.y))
-        about = [
-            plan.sampler.settings.model_dump(mode="json"),
-            plan.parameters["random_state"],
-            int(self._runner.presets[0].to_run.warmup),
-        ]
-        identity = hashlib.sha256(json.dumps([*about, training.digest(), __version__]).encode()).hexdigest()
+        settings, version = model_identity(plan.sampler.settings)
+        about = [settings, plan.parameters["random_state"], int(self._runner.presets[0].to_run.warmup)]
+        identity = hashlib.sha256(json.dumps([*about, training.digest(), version]).encode()).hexdigest()
         self.progress = FitProgress(identity, [ChainProgress()] * len(plan.seeds))
         self._threads = ChainThreads(plan.threads)
         self._sampler = BoundSampler(plan.sampler, training.extras)

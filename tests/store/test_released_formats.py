@@ -46,6 +46,15 @@ def test_a_pickled_estimator_predicts_as_it_did(examples, tmp_path, name):
     assert predictions(pickle.loads(pickle.dumps(model))) == predictions(model)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning", "error:.*run again")
+@pytest.mark.parametrize("name", ["network", "zeros", "paper"])
+def test_the_chains_of_a_released_fit_go_on(examples, tmp_path, name):
+    model = pickle.loads((tmp_path / f"{name}.pickle").read_bytes())
+    before = model.posterior_.gamma
+    model.set_params(warm_start=True, draws=9).fit(*model.training_data_)
+    assert model.posterior_.sizes["draw"] == 9 and model.posterior_.gamma[:, :6].equals(before)
+
+
 def test_a_half_finished_study_of_format_2_resumes(examples, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     before = open_study("study")

@@ -9,6 +9,10 @@ import pandas as pd
 
 from sbart_dist.errors import InputError
 
+# Limits on data's size. The largest table of numbers that they allow takes 8 GB.
+_MOST = {"n": 10_000_000, "n_test": 10_000_000, "p": 1_000_000, "grid_points": 100_000}
+_MOST_CELLS = 1_000_000_000
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -59,6 +63,12 @@ class Simulation(ABC):
         self.p = whole_number("p", p, least=self.least_p)
         self.n_test = whole_number("n_test", n_test, least=1)
         self.grid_points = whole_number("grid_points", grid_points, least=2)
+        for rows, columns in (("n", "p"), ("n_test", "p"), ("n_test", "grid_points")):
+            if (cells := getattr(self, rows) * getattr(self, columns)) > _MOST_CELLS:
+                raise InputError(
+                    f"data.{rows} times data.{columns} is {cells:,}; the most that a simulation holds is "
+                    f"{_MOST_CELLS:,}"
+                )
 
     @abstractmethod
     def sample(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -80,9 +90,12 @@ class Simulation(ABC):
 
     def load(self, replication: int, seed: int) -> Dataset:
         for_x, for_y, for_test_x, for_test_y = np.random.default_rng([seed, replication]).spawn(4)
-        x = self.predictors(self.n, for_x, held_out=False)
-        x_test = self.predictors(self.n_test, for_test_x, held_out=True)
-        return self.dataset(x, self.sample(x, for_y), x_test, for_test_y)
+        try:
+            x = self.predictors(self.n, for_x, held_out=False)
+            x_test = self.predictors(self.n_test, for_test_x, held_out=True)
+            return self.dataset(x, self.sample(x, for_y), x_test, for_test_y)
+        except MemoryError as error:
+            raise InputError(f"the simulated data does not fit in this machine's memory: {error}") from None
 
     def dataset(self, x: np.ndarray, y: np.ndarray, x_test: np.ndarray, rng: np.random.Generator) -> Dataset:
         """Complete the given rows with held-out y and the true density."""
@@ -101,6 +114,8 @@ class Simulation(ABC):
 def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"data.{name} must be a whole number of at least {least}, not {value!r}")
+    if name in _MOST and value > _MOST[name]:
+        raise InputError(f"data.{name} may be at most {_MOST[name]:,}, not {value:,}")
     return int(value)
 
 

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from sbart_dist.errors import InputError
 from sbart_dist.results.setting import SettingResults, draws_are_gone
+from sbart_dist.results.swept_values import is_number, label_of, ordered_labels
 from sbart_dist.store import schema
 from sbart_dist.store.zarr_arrays.hierarchy import shared_array
 from sbart_dist.store.zarr_arrays.layout import Layout
@@ -37,7 +38,7 @@ def score_cube(study: "Study") -> xr.Dataset:
         values = np.full(shape, np.nan)
         values[*where.T, table.replication] = table[name]
         variables[name] = (list(coords), values)
-    return xr.Dataset(variables, coords).chunk()
+    return _selectable(xr.Dataset(variables, coords), study).chunk()
 
 
 def draw_cube(study: "Study") -> xr.Dataset:
@@ -75,9 +76,8 @@ def draw_cube(study: "Study") -> xr.Dataset:
         stored_type = np.result_type(*(array.dtype for array in arrays))
         variables[name] = ([*coords, *dims], lazy_array(source, name, axes, chunks, stored_type))
     used = {dim for _, dims in examples for dim in dims}
-    return xr.Dataset(
-        variables, coords | {dim: schema.label_array(layout.labels[dim]) for dim in used & {*layout.labels}}
-    )
+    coords |= {dim: schema.label_array(layout.labels[dim]) for dim in used & {*layout.labels}}
+    return _selectable(xr.Dataset(variables, coords), study)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,15 +124,11 @@ def _thinned(results: SettingResults) -> InputError:
 
 
 def _grid(study: "Study") -> tuple[dict[str, np.ndarray], Cells]:
-    """Numbers are sorted, and the rest are in the study's order. A setting that lacks a key is at its label None."""
     coords, places = {}, []
     for key in study.swept:
-        values = [one.values[key] for one in study.settings]
-        values = [str(value) if isinstance(value, list | dict) else value for value in values]
-        labels = list(dict.fromkeys(values))
-        numbers = sorted(label for label in labels if isinstance(label, Real))
-        labels = [*numbers, *(label for label in labels if not isinstance(label, Real))]
-        coords[key] = np.array(labels, None if len(numbers) == len(labels) else object)
+        values = [label_of(one.values[key]) for one in study.settings]
+        labels = ordered_labels(values)
+        coords[key] = _coordinate(labels)
         position = {label: k for k, label in enumerate(labels)}
         places.append([position[value] for value in values])
     cells: Cells = {}
@@ -140,6 +136,36 @@ def _grid(study: "Study") -> tuple[dict[str, np.ndarray], Cells]:
         if (other := cells.setdefault(tuple(place[number] for place in places), setting)) is not setting:
             raise InputError(f"{other.name} and {setting.name} have the same swept values; use study.tree")
     return coords, cells
+
+
+def _coordinate(labels: list[Any]) -> np.ndarray:
+    """Labels of one type, as xarray can sort and plot no others. Among numbers, None becomes NaN."""
+    if all(label is None or is_number(label) for label in labels):
+        return np.array([np.nan if label is None else label for label in labels])
+    if all(isinstance(label, bool) for label in labels):
+        return np.array(labels)
+    return np.array(list(map(str, labels)))
+
+
+class _LabelIndex(PandasIndex):
+    """Selects by the value that a label stands for, such as None for "None" or for NaN."""
+
+    def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
+        def label(value: Any) -> Any:
+            if isinstance(value, list):
+                return list(map(label, value))
+            if self.coord_dtype.kind == "f":
+                return np.nan if value is None else value
+            return str(value) if value is None or np.isscalar(value) else value
+
+        return super().sel({key: label(value) for key, value in labels.items()}, method, tolerance)
+
+
+def _selectable(cube: xr.Dataset, study: "Study") -> xr.Dataset:
+    for key in study.swept:
+        if cube[key].to_numpy().tolist() != ordered_labels(one.values[key] for one in study.settings):
+            cube = cube.drop_indexes(key).set_xindex(key, _LabelIndex)
+    return cube
 
 
 def _check_size(shape: list[int]) -> None:

@@ -39,7 +39,12 @@ sys.exit(", ".join({"numpy", "hydra", "rich", "mlflow"} & set(sys.modules)) or 0
 
 
 def test_the_default_sweep_stands_until_the_user_says_what_to_study():
-    default = [f"data.p={p} model.n_trees={trees}" for p in (5, 20) for trees in (20, 50)]
+    default = [
+        f"model={model} data.p={p} model.n_trees={trees}"
+        for model in ("paper", "default")
+        for p in (5, 20)
+        for trees in (20, 50)
+    ]
     assert grid() == grid("output=here", "mcmc.draws=10", "replications=1") == default
     assert grid("data.p=7") == grid("model=paper") == [""]
     assert grid("seed=1,2") == ["seed=1", "seed=2"]

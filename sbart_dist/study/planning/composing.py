@@ -17,6 +17,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from sbart_dist.errors import InputError
+from sbart_dist.study.planning.arithmetic import arithmetic
 from sbart_dist.study.planning.overrides import quoted
 from sbart_dist.targets.defaults import Defaults
 
@@ -42,6 +43,7 @@ def composing(config_dir: str | None, config_name: str, defaults: Defaults | Non
                 folders.insert(0, Path(stack.enter_context(tempfile.TemporaryDirectory())))
                 _write_defaults(defaults, folders[0])
             stack.enter_context(initialize_config_dir(str(user_folder or folders[0]), version_base="1.3"))
+            stack.enter_context(arithmetic())
             yield Composer(user_folder, folders, config_name.removesuffix(".yaml"))
     except MissingConfigException as error:
         options = f". Choose from: {', '.join(error.options)}" if error.options else ""

@@ -4,10 +4,12 @@ import copy
 import difflib
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, cast
 
+import yaml
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
@@ -21,8 +23,11 @@ from sbart_dist.study.planning.overrides import (
     apply,
     as_lines,
     changes_a_setting,
+    label_keys,
+    leaves,
     read_axes,
 )
+from sbart_dist.study.planning.overrides import flatten as flatten
 from sbart_dist.targets.defaults import Defaults
 
 
@@ -63,19 +68,18 @@ def expand(
             used.update(apply_all(composer, config := copy.deepcopy(config), choices, chosen))
             points.append(resolved(config, choices))
             links.append(links_of(config))
-    declared = {key for grid in grids for key in grid}
+    declared = {key: [one for grid in grids for one in grid.get(key, ())] for grid in grids for key in grid}
     # An experiment's own key may well be absent from the data or model that the user chose instead.
-    optional = {key for key in declared - given.keys() if key.split(".")[0] in given}
-    refuse_unknown(declared - used - optional, points)
-    return Sweep(points, [key for key in swept if key in used], is_stock, links)
-
-
-def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
-    for key, value in config.items():
-        name = f"{prefix}{key}"
-        flat.update(flatten(value, f"{name}.") if isinstance(value, dict) and value else {name: value})
-    return flat
+    optional = {key for key in declared.keys() - given.keys() if key.split(".")[0] in given}
+    unused = declared.keys() - used - optional
+    refuse_unknown({leaf for key in unused for one in declared[key] for leaf in leaves(one)}, points)
+    labels = (
+        label
+        for key in swept
+        if key in used
+        for label in label_keys(key, declared[key], is_always_set=all(key in grid for grid in grids))
+    )
+    return Sweep(points, list(dict.fromkeys(labels)), is_stock, links)
 
 
 def combinations(grid: Axes) -> list[dict[str, Override]]:
@@ -86,13 +90,18 @@ def apply_all(
     composer: Composer, config: DictConfig, choices: dict[str, str], overrides: dict[str, Override]
 ) -> list[str]:
     """Returns the keys that were applied. A key that is newer than the study's defaults is added."""
-    return [
+    counts = {key for key, value in _as_written(config).items() if type(value) is int} | _packaged_counts()
+    applied = [
         key
         for key, override in overrides.items()
         if composer.is_group(key)
         or apply(config, override)
         or (composer.is_newer_key(key, choices) and apply(config, override, force=True))
     ]
+    for key, value in _as_written(config).items():
+        if key in counts and isinstance(value, float) and value.is_integer():
+            OmegaConf.update(config, key, int(value))  # 1e3 is read as a float
+    return applied
 
 
 def resolved(config: DictConfig, choices: dict[str, str]) -> Point:
@@ -102,11 +111,12 @@ def resolved(config: DictConfig, choices: dict[str, str]) -> Point:
 
 
 def links_of(config: DictConfig) -> dict[str, str]:
-    written = flatten(cast(dict[str, Any], OmegaConf.to_container(config)))
+    """The keys that follow others by interpolation, as written."""
+    sections = (*SETTING_SECTIONS, "metrics", "estimands")
     return {
         key: value
-        for key, value in written.items()
-        if key.split(".")[0] in SETTING_SECTIONS and "${" in str(value) and "oc.env" not in str(value)
+        for key, value in _as_written(config).items()
+        if key.split(".")[0] in sections and "${" in str(value) and "oc.env" not in str(value)
     }
 
 
@@ -119,19 +129,37 @@ def refuse_unsweepable(axes: Axes) -> None:
     for key, values in axes.items():
         if key.replace("/", ".").split(".")[0] == "hydra":
             raise InputError(f"{key}: Hydra only composes the config here; set output and cluster instead")
-        if len(values) > 1 and not changes_a_setting(key):
-            raise InputError(
-                f"{key} cannot be swept: a sweep varies the data, the model, the seed or the length of chains"
-            )
+        for name in [key, *label_keys(key, values)] if len(values) > 1 else ():
+            if not changes_a_setting(name):
+                raise InputError(
+                    f"{name} cannot be swept: a sweep varies the data, the model, the seed or the length of chains"
+                )
 
 
 def refuse_unknown(keys: set[str], points: list[Point]) -> None:
-    for key in sorted(keys):
-        known = {name for point in points for name in flatten(point.config)} | {"experiment"}
+    known = {name for point in points for name in flatten(point.config)} | {"experiment"} if keys else set()
+    for key in sorted(keys - known or keys):
         ending = [name for name in sorted(known) if name.endswith(f".{key}")]
         close = ending or difflib.get_close_matches(key, known, 1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(f"{key} is not a key of the config.{hint} 'sbart-dist run --dry-run' lists the keys")
+
+
+def _as_written(config: DictConfig) -> dict[str, Any]:
+    return flatten(cast(dict[str, Any], OmegaConf.to_container(config)))
+
+
+@cache
+def _packaged_counts() -> set[str]:
+    """The keys that may hold a count: in some packaged config they are whole numbers, or null."""
+    root, keys = packaged_configs(), set()
+    for file in root.glob("**/*.yaml"):
+        if (group := file.parent.name) != "experiment":
+            values = flatten(
+                yaml.safe_load(file.read_text("utf-8")), "" if file.parent == root else f"{group}."
+            )
+            keys |= {key for key, value in values.items() if value is None or type(value) is int}
+    return keys
 
 
 def _needs_default_experiment(given: Axes) -> bool:

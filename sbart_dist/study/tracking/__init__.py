@@ -1,1 +1,1 @@
-"""Copying a study's results to MLflow."""
+"""MLflow as a mirror of a study's store."""

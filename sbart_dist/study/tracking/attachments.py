@@ -1,6 +1,7 @@
 """The files that go with a study's MLflow runs."""
 
 import shlex
+import tempfile
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
@@ -19,14 +20,31 @@ _SECONDS_PER_SETTING = 2.0
 _SHARE_OF_FITS, _SECONDS_PER_CHAIN = 0.05, 0.0003
 _SMALL_STUDY, _MOST_PLOTTED = 4, 50  # settings
 
+_SETTING_PLOTS = ("densities", "calibration", "importance", "rejected", "traces")
+_STUDY_PLOTS = ("tv", "log_density", "rejected_mean", "differences")
+_OPTIONAL_FILES = {"plots.txt", *(f"{name}.png" for name in (*_SETTING_PLOTS, *_STUDY_PLOTS))}
+
 Plots = dict[str, Callable[[], "Figure"]]
 
 
-def write_attachments(study: Study, setting: SettingResults | None, folder: Path) -> None:
-    """Fill the folder for one setting's run or, with no setting, for the study's own.
+def upload_attachments(
+    study: Study, setting: SettingResults | None, artifact_uri: str, tracking_uri: str
+) -> None:
+    """Replace a run's files. Those that the user added stay."""
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-    It is called on the tracking thread when a study ends or is synced, if the run has new results.
-    """
+    repository = get_artifact_repository(artifact_uri, tracking_uri)
+    with tempfile.TemporaryDirectory() as folder:
+        write_attachments(study, setting, Path(folder))
+        outdated = _OPTIONAL_FILES - {file.name for file in Path(folder).iterdir()}
+        for file in repository.list_artifacts():
+            if file.path in outdated:
+                repository.delete_artifacts(file.path)
+        repository.log_artifacts(folder)
+
+
+def write_attachments(study: Study, setting: SettingResults | None, folder: Path) -> None:
+    """Fill the folder for one setting's run or, with no setting, for the study's own."""
     if setting is None:
         study.summary.reset_index().to_json(folder / "summary.json", orient="records", indent=1)
         _save(_study_plots(study), folder)
@@ -72,8 +90,7 @@ def _setting_plots(setting: SettingResults) -> Plots:
     from sbart_dist.report.fits import fit_of
 
     fit = fit_of(setting)  # shared, so that its draws are read once
-    names = ("densities", "calibration", "importance", "rejected", "traces")
-    return {name: partial(getattr(report, f"plot_{name}"), fit) for name in names}
+    return {name: partial(getattr(report, f"plot_{name}"), fit) for name in _SETTING_PLOTS}
 
 
 def _save(plots: Plots, folder: Path) -> None:

@@ -1,21 +1,24 @@
-"""Tracking that can neither stall nor fail a study: a thread copies results from the store to MLflow."""
+"""Tracking that can neither stall nor fail a study: a thread keeps MLflow up to date with the store."""
 
-import queue
 import threading
 import time
 from typing import Self
 
 from sbart_dist.results.study import Study
 from sbart_dist.store.folder import Folder
-from sbart_dist.store.manifest import Unit
+from sbart_dist.store.manifest import Manifest, Unit
+from sbart_dist.study.tracking.comparison_view import is_server
+from sbart_dist.study.tracking.expected_runs import FINISHED, setting_statuses
 from sbart_dist.study.tracking.mlflow_client import describe_error, import_mlflow
 from sbart_dist.study.tracking.mlflow_runs import StudyRuns
 from sbart_dist.study.tracking.rate_limits import http_status
+from sbart_dist.study.tracking.run_log import RUNNING
 
 __all__ = ["BackgroundTracker", "describe_error"]
 
 _RETRY_SECONDS = 20.0
-_BATCH_SECONDS = 5.0  # runs are far cheaper to log many at once
+# An update reads all the study's scores, so a large study is updated less often.
+_LEAST_PAUSE_SECONDS, _SHARE_OF_A_CORE = 5.0, 0.02
 # How long the end of a study waits with no sign of progress:
 _FILE_TIMEOUT = 120.0
 _SERVER_TIMEOUT = 20.0
@@ -27,7 +30,9 @@ class BackgroundTracker:
 
     def __init__(self, folder: Folder, uri: str, experiment: str) -> None:
         self._folder, self._uri, self._experiment = folder, uri, experiment
-        self._scored: queue.SimpleQueue[Unit | None] = queue.SimpleQueue()
+        self._running: set[str] = set()  # the settings that this command works on
+        self._experiment_id: str | None = None
+        self._has_news = threading.Event()
         self._ending, self._abandoned = threading.Event(), threading.Event()
         self._problem: str | None = None
         self._has_answered, self._stall_reason = False, "it does not answer"
@@ -43,7 +48,8 @@ class BackgroundTracker:
         self._end()
 
     def add(self, unit: Unit) -> None:
-        self._scored.put(unit)
+        self._running.add(unit.setting)
+        self._has_news.set()
 
     def finish(self) -> str | None:
         """Wait while the thread makes progress. Returns the reason if MLflow is left incomplete."""
@@ -53,16 +59,20 @@ class BackgroundTracker:
             self._thread.join(0.05)
             if self._last_progress and time.monotonic() - max(self._last_progress, started) > self._timeout():
                 return self._problem or self._stall_reason
+        if self._experiment_id is not None:  # the link to the study's view needs it
+            manifest = Manifest.read(self._folder)
+            manifest.tracking["experiment_id"] = self._experiment_id
+            manifest.write(self._folder)
         return self._problem
 
     def _end(self) -> None:
         self._ending.set()
-        self._scored.put(None)
+        self._has_news.set()
 
     def _timeout(self) -> float:
         if self._uri.startswith("sqlite:"):
             return _FILE_TIMEOUT
-        is_unresponsive = self._problem or (self._uri.startswith("http") and not self._has_answered)
+        is_unresponsive = self._problem or (is_server(self._uri) and not self._has_answered)
         return _UNRESPONSIVE_SERVER_TIMEOUT if is_unresponsive else _SERVER_TIMEOUT
 
     def _work(self) -> None:
@@ -79,14 +89,21 @@ class BackgroundTracker:
     def _copy(self) -> None:
         import_mlflow()
         self._last_progress = self._last_progress or time.monotonic()
-        runs = StudyRuns(Study(self._folder), self._uri, self._experiment, self._note_progress, self._wait)
-        runs.log_stored()
+        study = Study(self._folder)
+        runs = StudyRuns(study, self._uri, self._experiment, self._note_progress, self._wait)
+        if not self._ending.is_set():
+            self._running.update(
+                name for name, status in setting_statuses(study).items() if status != FINISHED
+            )
         while not self._ending.is_set():
-            if (first := self._scored.get()) is None or self._ending.wait(_BATCH_SECONDS):
-                break
-            others = [self._scored.get() for _ in range(self._scored.qsize())]
-            runs.log_replication(first, *filter(None, others))
+            started, study = time.thread_time(), Study(self._folder)
+            names = (setting.name for setting in study.settings)
+            runs.update(study, {name: RUNNING if name in self._running else FINISHED for name in names})
+            self._ending.wait(max(_LEAST_PAUSE_SECONDS, (time.thread_time() - started) / _SHARE_OF_A_CORE))
+            self._has_news.wait()
+            self._has_news.clear()
         self._problem = runs.finish()
+        self._experiment_id = runs.experiment_id
 
     def _wait(self, seconds: float) -> None:
         self._stall_reason = f"it asks for a pause of {seconds:.0f} s (HTTP 429)"

@@ -1,6 +1,7 @@
 """A connection to MLflow, and the experiment that a study's runs go into."""
 
 import os
+import re
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -71,17 +72,33 @@ def sqlite_file(uri: str) -> Path | None:
 
 
 def connect(uri: str) -> "MlflowClient":
+    """A client that can write. A SQLite file is created if there is none."""
     import_mlflow()
-    from mlflow import MlflowClient
-
     if (file := sqlite_file(uri)) is None:
-        return MlflowClient(tracking_uri=uri)
+        return open_client(uri)
     check_usable(file)
     if not file.exists():
         _create_database(file)
-    client = MlflowClient(tracking_uri=uri)
+    client = open_client(uri)
     relocate_artifacts(file)
     return client
+
+
+def open_client(uri: str) -> "MlflowClient":
+    import_mlflow()
+    import mlflow
+
+    try:
+        return mlflow.MlflowClient(tracking_uri=uri)
+    except Exception as error:  # from MLflow or from Alembic, which both call a newer schema out of date
+        found = re.search(r"(?:schema \(found version |locate revision identified by ')(\w+)", str(error))
+        migrations = Path(mlflow.__file__).parent / "store/db_migrations/versions"
+        if found is None or any(migrations.glob(f"{found[1]}_*.py")):
+            raise
+        raise InputError(
+            f"a newer MLflow than this one ({mlflow.__version__}) has migrated the database. "
+            "Upgrade with 'pip install --upgrade mlflow', or use another database"
+        ) from None
 
 
 def experiment_id(client: Any, uri: str, name: str) -> str:

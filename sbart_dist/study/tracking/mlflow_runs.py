@@ -1,43 +1,43 @@
-"""A study's nested MLflow runs: the study, its settings, and their replications.
+"""Makes MLflow's runs of a study match its store.
 
-Each step sends only what MLflow lacks, so any of them can be cut short and repeated.
+MLflow can add a metric or a parameter to a run, but not change or remove one. So a run that lacks something is
+added to, and one that holds something out of date is replaced. Any step can be cut short and repeated.
 """
 
+import hashlib
 import itertools
-import tempfile
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
-from sbart_dist._version import __version__
-from sbart_dist.results.status import read_status
 from sbart_dist.results.study import SettingResults, Study
-from sbart_dist.store.manifest import Unit
-from sbart_dist.store.records import SCORES, Record, metrics_of, read_records, record_name
-from sbart_dist.study.planning.sweep import flatten
 from sbart_dist.study.tracking import sqlite_store
-from sbart_dist.study.tracking.attachments import write_attachments
+from sbart_dist.study.tracking.attachments import upload_attachments
+from sbart_dist.study.tracking.comparison_view import save_view
+from sbart_dist.study.tracking.expected_runs import (
+    STUDY_PLACE,
+    ExpectedRuns,
+    is_own_tag,
+    setting_statuses,
+    with_trace_and_times,
+)
 from sbart_dist.study.tracking.mlflow_client import connect, describe_error, experiment_id, sqlite_file
 from sbart_dist.study.tracking.rate_limits import RetryingClient
-from sbart_dist.study.tracking.run_log import (
-    LABEL_TAG,
-    TRACE,
-    Run,
-    RunLog,
-    as_metrics,
-    as_params,
-    as_run,
-    milliseconds,
-)
-from sbart_dist.study.tracking.run_names import run_name
-from sbart_dist.targets.digests import digest
+from sbart_dist.study.tracking.run_log import DIGEST_TAG, LABEL_TAG, PLACE_TAG, RUNNING, TRACE, Run, RunLog
 
-_STUDY_TAG = "sbart_dist.study"
-_PLACE_TAG = "sbart_dist.place"
 _ATTACHED_TAG = "sbart_dist.attached"
-_STUDY_PLACE = "/"
+_NOTE_TAG = "mlflow.note.content"
 _RUNS_AT_ONCE = 500
 _MOST_FAILED_UPLOADS = 3
+
+
+class _Held(NamedTuple):
+    """A run in MLflow. A large study has too many to keep more of each in memory."""
+
+    id: str
+    digest: str | None  # None if it may be half written
 
 
 class StudyRuns:
@@ -46,52 +46,46 @@ class StudyRuns:
         study: Study,
         uri: str,
         experiment: str,
-        on_progress: Callable[[], None],
+        on_progress: Callable[[], None] = lambda: None,
         wait: Callable[[float], None] = time.sleep,
     ) -> None:
-        """`wait` is called with the length in seconds of each pause that the server asks for."""
-        self._study, self._on_progress = study, on_progress
-        self._settings = {setting.name: setting for setting in study.settings}
-        self._numbers = {name: number for number, name in enumerate(self._settings, 1)}
-        # A setting that only ever failed can give its name to another.
-        self._places = {one.name: f"{one.name}#{digest(one.config)[:8]}" for one in study.settings}
+        """Reads what MLflow holds. `wait` is called with the seconds of each pause that a server asks for."""
+        self._folder, self._uri, self._on_progress = study.folder, uri, on_progress
         self._client = RetryingClient(connect(uri), wait)
-        self._experiment_id = experiment_id(self._client, uri, experiment)
-        self._log = RunLog(self._client, self._experiment_id, on_progress)
-        self._file = file if (file := sqlite_file(uri)) and sqlite_store.has_known_schema(file) else None
+        self.experiment_id = experiment_id(self._client, uri, experiment)
+        self._log: RunLog | sqlite_store.SqliteRunLog = RunLog(self._client, self.experiment_id, on_progress)
+        if (file := sqlite_file(uri)) and sqlite_store.has_known_schema(file):
+            self._log = sqlite_store.SqliteRunLog(file, self.experiment_id)
         on_progress()
-        self._runs: dict[str, Run] = {}
-        self._replications: dict[str, tuple[str, int]] = {}  # only an id and a hash, to save memory
-        for run in self._existing_runs():
-            if run.tags.get("level") == "replication":
-                self._replications[run.tags[_PLACE_TAG]] = run.id, _state(run.name, run.status, run.metrics)
-            else:
-                self._runs[run.tags[_PLACE_TAG]] = run
-        self._parent = self._run(_STUDY_PLACE, study.name, study.name, "study", parent=None)
-        self._log.log(self._parent, {"output": study.path, "experiment": study.experiment}, {})
+        self._held = defaultdict[str, list[_Held]](list)
+        for run in self._log.find(study.id):
+            place = run.tags[PLACE_TAG].partition("#")[0]  # release 0.1.0 added "#" and the config's digest
+            self._held[place].append(
+                _Held(run.id, None if run.status == RUNNING else run.tags.get(DIGEST_TAG))
+            )
 
-    def log_stored(self) -> None:
-        for name in self._settings:
-            self._log_records(read_records(self._study.folder, SCORES, name))
+    @property
+    def is_empty(self) -> bool:
+        return not self._held
 
-    def log_replication(self, *units: Unit) -> None:
-        self._log_records((unit, self._study.folder.read_json(record_name(SCORES, unit))) for unit in units)
+    def update(self, study: Study, statuses: dict[str, str]) -> None:
+        """Make the runs show this study, with these statuses of its settings."""
+        expected = ExpectedRuns(study, statuses)
+        places = self._match([expected.of_study()])
+        save_view(self._client, self.experiment_id, study)
+        places |= self._match(expected.of_setting(one, self._id(STUDY_PLACE)) for one in expected.settings)
+        for setting in expected.settings:
+            places |= self._match(expected.of_replications(setting, self._id(setting.name)), setting)
+        self._delete(self._held.keys() - places)
 
     def finish(self) -> str | None:
-        """Log what is left, close the runs, then attach files. Returns the reason if a file is left out."""
-        self.log_stored()
-        study, status = Study(self._study.folder), read_status(self._study.folder)
-        attachments: list[tuple[Run, SettingResults | None, str]] = []
-        for setting, progress in zip(study.settings, status.settings, strict=True):
-            run = self._setting_run(setting)
-            self._log.log(run, {}, study.summary.loc[setting.name].drop(study.swept).astype(float).to_dict())
-            self._log.close(
-                run, "FAILED" if progress.failed else "KILLED" if progress.waiting else "FINISHED"
-            )
-            attachments.append((run, setting, f"{progress.done} {digest([setting.label, run.metrics])[:8]}"))
-        ending = "FAILED" if status.failures else "FINISHED" if status.is_complete else "KILLED"
-        self._log.close(self._parent, ending)
-        attachments.append((self._parent, None, digest([state for *_, state in attachments])[:8]))
+        """Update the runs from the store, then attach their files. Returns the reason if a file is left out."""
+        study = Study(self._folder)
+        self.update(study, setting_statuses(study))
+        runs = list(self._log.read([self._id(setting.name) for setting in study.settings]))
+        contents = [_digest(run.tags[LABEL_TAG], sorted(run.metrics.items())) for run in runs]
+        (own,) = self._log.read([self._id(STUDY_PLACE)])
+        attachments = [*zip(runs, study.settings, contents, strict=True), (own, None, _digest(contents))]
         problems = filter(None, (self._attach(study, *attachment) for attachment in attachments))
         if failed := list(itertools.islice(problems, _MOST_FAILED_UPLOADS)):
             return f"it has all the metrics, but not all the plots and files ({failed[0]})"
@@ -99,100 +93,83 @@ class StudyRuns:
 
     def forget(self, names: Collection[str]) -> None:
         """Delete these settings' runs, and those of their replications."""
-        for place in [place for place in self._replications if place.partition("/")[0] in names]:
-            self._client.delete_run(self._replications.pop(place)[0])
-        for place in [place for place in self._runs if place.rpartition("#")[0] in names]:
-            self._client.delete_run(self._runs.pop(place).id)
+        self._delete([place for place in self._held if place.partition("/")[0] in names])
 
-    def _existing_runs(self) -> Iterator[Run]:
-        if self._file is not None:
-            yield from sqlite_store.runs_tagged(self._file, self._experiment_id, _STUDY_TAG, self._study.id)
-            return
-        query, token = f"tags.`{_STUDY_TAG}` = '{self._study.id}'", None
-        while True:
-            page = self._client.search_runs([self._experiment_id], query, max_results=500, page_token=token)
-            self._on_progress()
-            yield from map(as_run, page)
-            if not (token := page.token):
-                return
+    def _id(self, place: str) -> str:
+        return self._held[place][0].id
 
-    def _setting_run(self, setting: SettingResults) -> Run:
-        name = run_name(self._numbers[setting.name], setting.values)
-        run = self._run(self._places[setting.name], name, setting.label, "setting", self._parent)
-        self._log.log(run, setting.choices | flatten(setting.config) | setting.values, {})
-        return run
+    def _match(self, runs: Iterable[Run], setting: SettingResults | None = None) -> set[str]:
+        """Write those of the runs that MLflow does not hold as they are. Returns the places of all."""
+        places, changed = set(), []
+        for run in runs:
+            places.add(place := run.tags[PLACE_TAG])
+            digest = run.tags[DIGEST_TAG] = _digest(run.name, run.status, run.tags, run.params, run.metrics)
+            if [held.digest for held in self._held.get(place, ())] != [digest]:
+                changed.append(run if setting is None else with_trace_and_times(run, setting))
+            if len(changed) == _RUNS_AT_ONCE:
+                self._write(changed)
+                changed = []
+        self._write(changed)
+        return places
 
-    def _run(self, place: str, name: str, label: str, level: str, parent: Run | None) -> Run:
-        if place not in self._runs:
-            self._runs[place] = self._log.create(name[:240], self._tags(place, label, level, parent))
-        self._log.rename(self._runs[place], name[:240], label[:500])
-        return self._runs[place]
-
-    def _tags(self, place: str, label: str, level: str, parent: Run | None) -> dict[str, str]:
-        tags = {_STUDY_TAG: self._study.id, _PLACE_TAG: place, "level": level, "study": self._study.name}
-        tags[LABEL_TAG] = label[:500]
-        return tags | ({"mlflow.parentRunId": parent.id} if parent else {"sbart_dist.version": __version__})
-
-    def _log_records(self, records: Iterable[tuple[Unit, Record]]) -> None:
-        fresh: dict[str, tuple[sqlite_store.FinishedRun, int]] = {}
-        for unit, record in records:
-            setting, scores = self._settings[unit.setting], metrics_of(record)
-            name = run_name(self._numbers[unit.setting], setting.values, unit.replication)
-            metrics = as_metrics(scores)
-            run_id, held = self._replications.get(unit.place, (None, None))
-            if held == (state := _state(name, "FINISHED", metrics)):
-                continue
-            parent = self._runs.get(self._places[setting.name]) or self._setting_run(setting)
-            tags = self._tags(unit.place, f"{setting.label} r{unit.replication}", "replication", parent)
-            params, trace = setting.values | {"replication": unit.replication}, record["rejected_trace"]
-            ended = record["finished"]
-            started = ended - scores["fit_seconds"] - scores["score_seconds"]
-            if run_id is None and self._file is not None:
-                points = [(key, value, 0) for key, value in metrics.items()]
-                points += [(TRACE, value, iteration) for iteration, value in trace]
-                times = milliseconds(started), milliseconds(ended)
-                fresh[unit.place] = (
-                    sqlite_store.FinishedRun(name, *times, tags, as_params(params), points),
-                    state,
-                )
-                if len(fresh) == _RUNS_AT_ONCE:
-                    self._insert(fresh)
-                continue
-            run = as_run(self._client.get_run(run_id)) if run_id else self._log.create(name, tags, started)
-            self._log.rename(run, name, tags[LABEL_TAG])
-            self._log.log(run, params, scores, trace)
-            self._log.close(run, "FINISHED", ended)
-            self._replications[unit.place] = run.id, state
-        self._insert(fresh)
-
-    def _insert(self, fresh: dict[str, tuple[sqlite_store.FinishedRun, int]]) -> None:
-        if fresh and self._file is not None:
-            artifacts = self._client.get_experiment(self._experiment_id).artifact_location
-            runs, states = zip(*fresh.values(), strict=True)
-            ids = sqlite_store.insert_runs(self._file, self._experiment_id, artifacts, runs)
-            self._replications.update(zip(fresh, zip(ids, states, strict=True), strict=True))
-            fresh.clear()
+    def _write(self, runs: list[Run]) -> None:
+        """A place has several runs after a replacement was cut short, or after release 0.1.0 lengthened its chains."""
+        if runs:
+            held = [self._held[run.tags[PLACE_TAG]] for run in runs]
+            old = {run.id: run for run in self._log.read([one.id for group in held for one in group])}
+            changes = [
+                _change(run, [old[one.id] for one in group]) for run, group in zip(runs, held, strict=True)
+            ]
+            self._log.write(changes)
+            self._log.delete(sorted(old.keys() - {change.id for change in changes}))
+            for change in changes:
+                self._held[change.tags[PLACE_TAG]] = [_Held(change.id, change.tags[DIGEST_TAG])]
         self._on_progress()
 
-    def _attach(self, study: Study, run: Run, setting: SettingResults | None, state: str) -> str | None:
-        if run.tags.get(_ATTACHED_TAG) == state:
+    def _delete(self, places: Iterable[str]) -> None:
+        self._log.delete([held.id for place in places for held in self._held.pop(place)])
+
+    def _attach(self, study: Study, run: Run, setting: SettingResults | None, contents: str) -> str | None:
+        if run.tags.get(_ATTACHED_TAG) == contents:
             return None
-        with tempfile.TemporaryDirectory() as folder:
-            write_attachments(study, setting, Path(folder))
-            self._on_progress()
-            try:
-                self._client.log_artifacts(run.id, folder)
-            except Exception as error:  # each kind of artifact store has errors of its own
-                return describe_error(error)
-        self._log.tag(run, _ATTACHED_TAG, state)
+        self._on_progress()
+        try:
+            upload_attachments(study, setting, self._client.get_run(run.id).info.artifact_uri, self._uri)
+        except InterruptedError:
+            raise
+        except Exception as error:  # each kind of artifact store has errors of its own
+            return describe_error(error)
+        self._client.set_tag(run.id, _ATTACHED_TAG, contents)
         return None
 
 
 def forget_settings(study: Study, names: Collection[str], uri: str, experiment: str) -> None:
-    """Call it while the study still has them. A database that does not exist is not created."""
+    """Delete these settings' runs. A database that does not exist is not created."""
     if (file := sqlite_file(uri)) is None or file.exists():
-        StudyRuns(study, uri, experiment, lambda: None).forget(names)
+        StudyRuns(study, uri, experiment).forget(names)
 
 
-def _state(name: str, status: str, metrics: dict[str, float]) -> int:
-    return hash((name, status, frozenset(item for item in metrics.items() if item[0] != TRACE)))
+def _change(expected: Run, held: list[Run]) -> Run:
+    """What to add to one of the held runs, or else a new run. Either gets the user's tags from all of them."""
+    tags = {key: value for run in held for key, value in run.tags.items() if not is_own_tag(key)}
+    if notes := dict.fromkeys(run.tags[_NOTE_TAG] for run in held if _NOTE_TAG in run.tags):
+        tags[_NOTE_TAG] = "\n\n".join(notes)
+    change = replace(expected, tags=tags | expected.tags)
+    if (kept := next((run for run in held if _is_part_of(run, expected)), None)) is not None:
+        change.id, change.trace = kept.id, () if TRACE in kept.metrics else expected.trace
+        change.params = {key: value for key, value in expected.params.items() if key not in kept.params}
+        change.metrics = {key: value for key, value in expected.metrics.items() if key not in kept.metrics}
+    return change
+
+
+def _is_part_of(held: Run, expected: Run) -> bool:
+    return (
+        not held.has_steps
+        and held.params.items() <= expected.params.items()
+        and all(key == TRACE or expected.metrics.get(key) == value for key, value in held.metrics.items())
+        and all(key in expected.tags for key in held.tags if is_own_tag(key) and "." not in key)
+    )
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.blake2b(repr(parts).encode(errors="replace"), digest_size=8).hexdigest()

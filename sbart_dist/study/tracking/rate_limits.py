@@ -7,7 +7,7 @@ from typing import Any
 
 _TOO_MANY_REQUESTS = 429
 _MOST_TRIES = 8
-_LONGEST_WAIT = 600.0
+LONGEST_WAIT = 600.0
 
 
 class RetryingClient:
@@ -23,7 +23,7 @@ class RetryingClient:
                     return getattr(self._client, name)(*arguments, **options)
                 except Exception as error:
                     status, seconds = http_status(error)
-                    if status != _TOO_MANY_REQUESTS or (seconds or 0) > _LONGEST_WAIT:
+                    if status != _TOO_MANY_REQUESTS or (seconds or 0) > LONGEST_WAIT:
                         raise
                 self._wait(2**tries if seconds is None else seconds)
             return getattr(self._client, name)(*arguments, **options)

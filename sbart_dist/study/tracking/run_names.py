@@ -6,7 +6,7 @@ from typing import Any
 _LONGEST = 240
 
 
-def run_name(number: int, values: Mapping[str, Any], replication: int | None = None) -> str:
+def run_name(number: int | str, values: Mapping[str, Any], replication: int | str | None = None) -> str:
     """Such as "#3 p=20", "#3 20/50 (p, n_trees)", and for a replication "#3 r1 20/50 (p, n_trees)"."""
     values = {key: value for key, value in values.items() if value is not None}
     endings = [key.rpartition(".")[2] for key in values]

@@ -7,37 +7,83 @@ import errno
 import fcntl
 import sqlite3
 import tempfile
-import time
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from sbart_dist.errors import InputError
-from sbart_dist.study.tracking.run_log import Run
+from sbart_dist.study.tracking.run_log import (
+    DIGEST_TAG,
+    PLACE_TAG,
+    RUNNING,
+    STUDY_TAG,
+    TRACE,
+    Run,
+    milliseconds,
+)
 
 ARTIFACTS = "mlartifacts"
 
 _COLUMNS = {
-    "runs": "run_uuid name start_time end_time artifact_uri experiment_id "
-    "source_type source_name entry_point_name user_id status source_version lifecycle_stage",
+    "runs": "run_uuid name status start_time end_time artifact_uri experiment_id "
+    "source_type source_name entry_point_name user_id source_version lifecycle_stage",
     "tags": "run_uuid key value",
     "params": "run_uuid key value",
     "metrics": "run_uuid key value timestamp step is_nan",
     "latest_metrics": "run_uuid key value timestamp step is_nan",
 }
-_CLIENT_DEFAULTS = ("UNKNOWN", "", "", "unknown", "FINISHED", "", "active")
+_CLIENT_DEFAULTS = ("UNKNOWN", "", "", "unknown", "", "active")
+_IF_PRESENT = {
+    "runs": "(run_uuid) DO UPDATE SET name = excluded.name, status = excluded.status, end_time = excluded.end_time",
+    "tags": "(key, run_uuid) DO UPDATE SET value = excluded.value",
+}
 
 
-class FinishedRun(NamedTuple):
-    name: str
-    started: int  # in milliseconds
-    ended: int
-    tags: dict[str, str]
-    params: dict[str, str]
-    points: list[tuple[str, float, int]]  # key, value and step; each key's steps rise
+class SqliteRunLog:
+    """A `RunLog` in which each call is one transaction."""
+
+    def __init__(self, file: Path, experiment_id: str) -> None:
+        self._file, self._experiment_id = file, experiment_id
+
+    def find(self, study_id: str) -> Iterator[Run]:
+        return runs_tagged(self._file, self._experiment_id, STUDY_TAG, study_id)
+
+    def read(self, ids: Sequence[str]) -> Iterator[Run]:
+        with _connection(self._file) as database:
+
+            def select(columns: str, table: str, run_id: str) -> list[Any]:
+                return database.execute(
+                    f"SELECT {columns} FROM {table} WHERE run_uuid = ?", (run_id,)
+                ).fetchall()
+
+            for run_id in ids:
+                ((name, status),) = select("name, status", "runs", run_id)
+                tags, params = (dict(select("key, value", table, run_id)) for table in ("tags", "params"))
+                points = select("key, value, step", "latest_metrics", run_id)
+                has_steps = any(step and key != TRACE for key, _, step in points)
+                yield Run(
+                    name, status, tags, params, {key: value for key, value, _ in points}, run_id, has_steps
+                )
+
+    def write(self, runs: Sequence[Run]) -> None:
+        with _connection(self._file) as database:
+            query = "SELECT artifact_location FROM experiments WHERE experiment_id = ?"
+            (artifacts,) = database.execute(query, (self._experiment_id,)).fetchone()
+        for run, run_id in zip(
+            runs, insert_runs(self._file, self._experiment_id, artifacts, runs), strict=True
+        ):
+            run.id = run_id
+
+    def delete(self, ids: Sequence[str]) -> None:
+        """As the client does: the runs can be restored until `mlflow gc` removes them."""
+        with _connection(self._file) as database:
+            database.executemany(
+                "UPDATE runs SET lifecycle_stage = 'deleted', deleted_time = ? WHERE run_uuid = ?",
+                [(milliseconds(None), run_id) for run_id in ids],
+            )
 
 
 def has_known_schema(file: Path) -> bool:
@@ -51,40 +97,40 @@ def has_known_schema(file: Path) -> bool:
     return True
 
 
-def insert_runs(file: Path, experiment: str, artifacts: str, runs: Sequence[FinishedRun]) -> list[str]:
-    """Insert them in one transaction, and return their ids."""
-    now, rows = round(1000 * time.time()), defaultdict[str, list[tuple]](list)
+def runs_tagged(file: Path, experiment: str, key: str, value: str) -> Iterator[Run]:
+    """The experiment's active runs with that tag, oldest first. Of their tags they have the place and digest."""
+    tag = "(SELECT value FROM tags WHERE run_uuid = runs.run_uuid AND key = ?)"
+    query = (
+        f"SELECT run_uuid, name, status, {tag}, {tag} FROM runs "
+        f"WHERE {tag} = ? AND experiment_id = ? AND lifecycle_stage = 'active' ORDER BY start_time"
+    )
+    with _connection(file) as database:
+        rows = database.execute(query, (PLACE_TAG, DIGEST_TAG, key, value, experiment))
+        for run_id, name, status, place, digest in rows:
+            yield Run(name, status, {PLACE_TAG: place, DIGEST_TAG: digest}, id=run_id)
+
+
+def insert_runs(file: Path, experiment: str, artifacts: str, runs: Sequence[Run]) -> list[str]:
+    """Insert them, or add to those that have an id, in one transaction. Returns their ids."""
+    now, rows = milliseconds(None), defaultdict[str, list[tuple]](list)
     # Ids that rise keep SQLite's writes at the ends of its indexes.
-    ids = sorted(f"{now:012x}{uuid.uuid4().hex[:20]}" for _ in runs)
+    new_ids = sorted(f"{now:012x}{uuid.uuid4().hex[:20]}" for _ in runs)
+    ids = [run.id or new_id for run, new_id in zip(runs, new_ids, strict=True)]
     for run_id, run in zip(ids, runs, strict=True):
-        artifact_uri = f"{artifacts}/{run_id}/artifacts"
-        rows["runs"].append(
-            (run_id, run.name, run.started, run.ended, artifact_uri, experiment, *_CLIENT_DEFAULTS)
-        )
+        times = milliseconds(run.started), None if run.status == RUNNING else milliseconds(run.ended)
+        location = f"{artifacts}/{run_id}/artifacts", experiment
+        rows["runs"].append((run_id, run.name, run.status, *times, *location, *_CLIENT_DEFAULTS))
         rows["tags"] += [(run_id, *tag) for tag in (run.tags | {"mlflow.runName": run.name}).items()]
         rows["params"] += [(run_id, *param) for param in run.params.items()]
-        rows["metrics"] += (points := [(run_id, key, value, now, step, 0) for key, value, step in run.points])
+        points = [(run_id, key, value, now, step, 0) for key, value, step in run.points()]
+        rows["metrics"] += points
         rows["latest_metrics"] += {point[1]: point for point in points}.values()
     with _connection(file) as database:
         for table, names in _COLUMNS.items():
             columns, marks = ", ".join(names.split()), ", ".join("?" * len(names.split()))
-            database.executemany(f"INSERT INTO {table} ({columns}) VALUES ({marks})", rows[table])
+            conflict = f"ON CONFLICT {_IF_PRESENT[table]}" if table in _IF_PRESENT else ""
+            database.executemany(f"INSERT INTO {table} ({columns}) VALUES ({marks}) {conflict}", rows[table])
     return ids
-
-
-def runs_tagged(file: Path, experiment: str, key: str, value: str) -> Iterator[Run]:
-    """The experiment's active runs with that tag."""
-    query = (
-        "SELECT run_uuid, name, status FROM runs JOIN tags USING (run_uuid) "
-        "WHERE experiment_id = ? AND lifecycle_stage = 'active' AND key = ? AND value = ?"
-    )
-    with _connection(file) as database:
-        for run_id, name, status in database.execute(query, (experiment, key, value)).fetchall():
-            tags, params, metrics = (
-                dict(database.execute(f"SELECT key, value FROM {table} WHERE run_uuid = ?", (run_id,)))
-                for table in ("tags", "params", "latest_metrics")
-            )
-            yield Run(run_id, name, status, tags, set(params), metrics)
 
 
 def relocate_artifacts(file: Path) -> None:

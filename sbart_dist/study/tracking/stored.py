@@ -3,9 +3,20 @@
 import os
 from typing import Any
 
+from sbart_dist.errors import InputError
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest
 from sbart_dist.study.tracking.mlflow_client import sqlite_file, stored_uri, tracking_uri
+
+
+def chosen_uri(given: str | None, manifest: Manifest, folder: Folder) -> str:
+    """The URI that a command's --uri names, or else the environment's, or else the study's own."""
+    if uri := given or os.environ.get("MLFLOW_TRACKING_URI") or stored_uri(manifest, folder):
+        return tracking_uri(uri)
+    raise InputError(
+        f"the study's database was {manifest.tracking['uri']}, and that folder is gone. "
+        "Name one with --uri, as in --uri mlflow.db"
+    )
 
 
 def stored_tracking(manifest: Manifest, folder: Folder, for_reading: bool = False) -> dict[str, Any]:

@@ -4,7 +4,8 @@ import builtins
 import errno
 import fcntl
 import os
-import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -12,37 +13,7 @@ from study_helpers import mlflow_runs
 
 from sbart_dist import open_study
 from sbart_dist.cli import main
-from sbart_dist.study.tracking import sqlite_store
-from sbart_dist.study.tracking.mlflow_runs import forget_settings
 from sbart_dist.study.tracking.run_names import run_name
-
-
-def test_runs_written_in_bulk_are_those_that_the_client_writes(run, database, empty_database, monkeypatch):
-    assert run("data.p=2,3", "tracking=mlflow") == 0
-    assert sqlite_store.has_known_schema(Path("mlflow.db"))
-    monkeypatch.setattr(sqlite_store, "has_known_schema", lambda file: False)
-    by_client = f"sqlite:///{shutil.copy(empty_database, Path('other.db').resolve())}"
-    assert main(["sync", "out", "--uri", by_client]) == 0 and main(["sync", "out"]) == 0
-
-    def content(uri):
-        client, runs = mlflow_runs(uri)
-        info, data = (one := runs["data.p=3 r1"]).info, one.data
-        assert data.tags.pop("mlflow.parentRunId") == runs["data.p=3"].info.run_id
-        trace = [(point.step, point.value) for point in client.get_metric_history(info.run_id, "rejected")]
-        fields = dict(info) | {"run_id": "", "artifact_uri": info.artifact_uri.replace(info.run_id, "")}
-        return len(runs), fields, data.to_dictionary(), trace
-
-    assert content(database) == content(by_client)
-
-    monkeypatch.undo()
-    forget_settings(
-        study := open_study(Path(by_client[10:]).with_name("out")),
-        [study.settings[0].name],
-        database,
-        "sbart-dist",
-    )
-    gone = {name for name, one in mlflow_runs(database)[1].items() if one.info.lifecycle_stage == "deleted"}
-    assert gone == {"data.p=2", "data.p=2 r0", "data.p=2 r1"}
 
 
 def test_names_differ_in_their_first_characters():
@@ -51,6 +22,15 @@ def test_names_differ_in_their_first_characters():
     assert run_name(3, {"data.p": 20}, 1) == "#3 r1 p=20"
     assert run_name(1, {"model": "paper", "model.n_trees": None}) == "#1 paper"
     assert run_name(1, {"data.n": 5, "model.n": 6}) == "#1 5/6 (data.n, model.n)"
+
+
+def test_a_database_that_a_newer_mlflow_migrated_is_named_and_the_study_goes_on(run, database, capsys):
+    with closing(sqlite3.connect("mlflow.db")) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = 'f00dfacef00d'")
+    assert run("tracking=mlflow") == 0 and open_study("out").status().is_complete
+    assert "a newer MLflow than this one" in capsys.readouterr().err
+    for command, status in ((["sync", "out"], 1), (["ui"], 2), (["drop", "out", "model=toy"], 2)):
+        assert main(command) == status and "a newer MLflow than this one" in capsys.readouterr().err
 
 
 def test_a_failed_upload_leaves_no_metric_out_and_no_run_open(run, database, capsys):

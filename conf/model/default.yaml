@@ -16,6 +16,8 @@ lower: null
 upper: null
 y_step: auto  # the distance between the values of a counted or rounded y; null: continuous
 point_masses: auto  # or a list, such as [0]
+weight_kind: auto  # survey or frequency; frequency also counts every repeated row in full
+outcome_rules: 2  # 1 judges y and the weights as release 0.1.0 did
 max_points: null
 pilot_iterations: 400
 prior:

@@ -9,13 +9,12 @@ import pandas as pd
 from scipy import special
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.posterior import Posterior, Quantity, evenly_spaced
+from sbart_dist.model.importance import effects
+from sbart_dist.model.posterior import Posterior, Quantity
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.preprocessing.y_transform import Response
 from sbart_dist.sampler.forest.outputs import Trees
 from sbart_dist.sampler.forest.records import LEAF, NODES
-
-_EFFECT_ROWS, _EFFECT_DRAWS = 64, 32
 
 
 class TiltedPosterior(Posterior):
@@ -52,22 +51,9 @@ class TiltedPosterior(Posterior):
         The effect is the mean TV distance that the density moves when the predictor takes another row's value.
         Rank by that: a part that does nothing still splits on something.
         """
-        table = {"effect": self._effects(X)} | self._uses()
+        uses = self._uses()
+        table = {"effect": effects(self, X, np.sum(list(uses.values()), axis=0))} | uses
         return pd.DataFrame(table, pd.Index(self._encoding.predictors, name="predictor"))
-
-    def _effects(self, X: pd.DataFrame) -> np.ndarray:
-        X = X.iloc[evenly_spaced(len(X), _EFFECT_ROWS)]
-        rows, draws = self._encode(X), evenly_spaced(self.n_draws, _EFFECT_DRAWS)
-        y = self._nodes(rows)
-        cdf = self._evaluate(rows, y, "cdf", draws, average=True)
-        other = np.random.default_rng(0).permutation(len(X))
-        effects = np.zeros(len(self._encoding.predictors))
-        for predictor in np.unique(self._encoding.predictor_of_column):
-            change = (
-                self._evaluate(self._swapped(X, rows, predictor, other), y, "cdf", draws, average=True) - cdf
-            )
-            effects[predictor] = np.abs(np.diff(change, prepend=0, append=0)).sum(axis=1).mean()
-        return effects
 
     def _uses(self) -> dict[str, np.ndarray]:
         owner, n_predictors = self._encoding.predictor_of_column, len(self._encoding.predictors)

@@ -24,8 +24,9 @@ class Outcomes(NamedTuple):
 def prepare_outcomes(ends: np.ndarray, unit: np.ndarray, settings: Settings) -> Outcomes:
     if not (np.isfinite(ends).any(axis=1) & (ends[:, 0] <= ends[:, 1])).all():
         raise InputError("y must be finite, or lie in an interval with a finite end")
-    is_open_above = bool(np.isinf(ends[:, 1]).any())
-    response, typical, notes = prepare_response(_values_within(ends, settings), unit, settings, is_open_above)
+    is_open_below, is_open_above = np.isinf(ends).any(axis=0)
+    within = _values_within(ends, settings)
+    response, typical, notes = prepare_response(within, unit, settings, is_open_above, is_open_below)
     with np.errstate(invalid="ignore"):
         standard = np.where(np.isinf(ends), ends, response.forward(ends)[0]).clip(-_FAR, _FAR)
     for side, bound in enumerate((settings.lower, settings.upper)):

@@ -12,6 +12,7 @@ import pandas as pd
 from sbart_dist.errors import InputError
 from sbart_dist.results.setting import SettingResults, draws_are_gone
 from sbart_dist.results.status import Status, read_status
+from sbart_dist.results.swept_values import groupable
 from sbart_dist.scoring.columns import ESTIMAND_PARTS, METRICS, REJECTED_KIND, RESERVED, WARNINGS
 from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.manifest import HISTORY, Manifest
@@ -70,7 +71,7 @@ class Study:
         ]
         table = pd.DataFrame(rows, columns=["setting", *self.swept, "replication", *self.metric_names])
         table = table.astype({"replication": int} | dict.fromkeys(self.metric_names, float))
-        return table.fillna({WARNINGS: 0}) if WARNINGS in table else table
+        return groupable(table.fillna({WARNINGS: 0}) if WARNINGS in table else table, self.swept)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -85,14 +86,14 @@ class Study:
             columns[metric], columns[f"{metric}_se"] = means[metric], errors[metric]
         columns |= {f"tv_q{q}": self.metrics.groupby("setting").tv.quantile(q / 100) for q in (25, 75)}
         columns[REJECTED_KIND] = [setting.rejected_kind for setting in self.settings]
-        return pd.concat([table, pd.DataFrame(columns, index=names)], axis=1)
+        return groupable(pd.concat([table, pd.DataFrame(columns, index=names)], axis=1), self.swept)
 
     @cached_property
     def estimands(self) -> pd.DataFrame:
         """A row for each setting and estimand: how well it is estimated, with Monte Carlo errors in `..._se`."""
         from sbart_dist.results.estimands import performance_table
 
-        return performance_table(self.settings, self.swept)
+        return groupable(performance_table(self.settings, self.swept), self.swept)
 
     @cached_property
     def scores(self) -> "xr.Dataset":
@@ -131,7 +132,7 @@ class Study:
         """
         from sbart_dist.results.mapping import map_replications
 
-        return map_replications(self.settings, self.swept, function, cluster)
+        return groupable(map_replications(self.settings, self.swept, function, cluster), self.swept)
 
     @property
     def task_warnings(self) -> pd.DataFrame:

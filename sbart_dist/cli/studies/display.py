@@ -136,9 +136,11 @@ def _show_task_warnings(study: "Study") -> None:
 
 
 def show_next_steps(plan: "StudyPlan") -> None:
+    from sbart_dist.study.tracking.comparison_view import directions_to_view
+
     print(f"\nWrite the report, one HTML page:  sbart-dist report {shlex.quote(plan.output)}")
     if plan.options.tracking.enabled:
-        print("Compare the runs in MLflow:       sbart-dist ui")
+        print(directions_to_view(plan.output))
 
 
 def show_status(status: "Status", note: str | None = None) -> None:

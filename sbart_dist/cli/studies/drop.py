@@ -1,8 +1,8 @@
 """sbart-dist drop: remove settings from a study and from MLflow."""
 
 import argparse
-
-from sbart_dist.errors import InputError
+import sys
+from contextlib import nullcontext
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,13 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.cli.studies.deletion import goes_ahead, locked_study
-    from sbart_dist.results.study import Study
     from sbart_dist.store.credentials import redact
     from sbart_dist.store.records import CHAINS, SCORES, recorded
     from sbart_dist.study.planning.growth.removal import drop, matching
-    from sbart_dist.study.tracking.background import describe_error
-    from sbart_dist.study.tracking.mlflow_runs import forget_settings
     from sbart_dist.study.tracking.stored import stored_tracking
+    from sbart_dist.study.tracking.syncing import mirrored
 
     with locked_study(args) as (folder, manifest):
         settings = matching(manifest, args.conditions)
@@ -40,16 +38,13 @@ def run(args: argparse.Namespace) -> int:
             print(f"  {manifest.label(setting)}: {scores:,} replication(s), {chains:,} chain(s)")
         if not goes_ahead(args):
             return 0 if args.dry_run else 1
-        if is_tracked:
-            try:
-                forget_settings(
-                    Study(folder), [one.name for one in settings], tracking["uri"], tracking["experiment"]
-                )
-            except Exception as error:
-                raise InputError(
-                    f"MLflow failed ({describe_error(error)}), so the folder is as it was. "
-                    "Try again, or add --skip-mlflow"
-                ) from None
-        drop(folder, manifest, settings)
+        with (
+            mirrored(folder, tracking["uri"], tracking["experiment"], _warn) if is_tracked else nullcontext()
+        ):
+            drop(folder, manifest, settings)
     print("Removed.")
     return 0
+
+
+def _warn(message: str) -> None:
+    print(f"sbart-dist drop: {message}", file=sys.stderr)

@@ -20,6 +20,8 @@ from sbart_dist.study.planning.overrides import (
     Axes,
     as_lines,
     changes_a_setting,
+    label_keys,
+    leaves,
     read_axes,
     repeated_keys,
 )
@@ -78,7 +80,8 @@ class _Resumption:
         sweeps.refuse_unsweepable(given)
         for key in given.keys() & {"output", "experiment", "cases"}:
             raise InputError(f"resume cannot change {key}; use 'sbart-dist run'")
-        swept = list(dict.fromkeys([*manifest.swept, *(key for key in given if len(given[key]) > 1)]))
+        added = (label for key in given if len(given[key]) > 1 for label in label_keys(key, given[key]))
+        swept = list(dict.fromkeys([*manifest.swept, *added]))
         varied = {
             key: given[key] for key in given if changes_a_setting(key) and (key != _LENGTH or key in swept)
         }
@@ -89,17 +92,18 @@ class _Resumption:
         points, links, used = [], [], set()
         held = {key for setting in manifest.settings for key in setting.spelt(swept)}
         for chosen in [{}, *grid]:
+            named = {leaf for override in chosen.values() for leaf in leaves(override)}
             for setting in manifest.settings:
                 config, choices = self._config(setting, shared | chosen, follow_links=bool(chosen))
                 used.update(sweeps.apply_all(self._composer, config, choices, shared | chosen))
                 point = sweeps.resolved(config, choices)
-                _refuse_unswept(setting, point, chosen.keys() - set(swept))
+                _refuse_unswept(setting, point, named - set(swept))
                 # A setting that lacks a swept key is no template for one that has it.
-                needed = (held & flatten(point.config).keys()) - chosen.keys()
+                needed = (held & flatten(point.config).keys()) - named
                 if not chosen or needed <= setting.spelt(swept).keys():
                     points.append(point)
                     links.append(sweeps.links_of(config) if chosen else setting.links)
-        sweeps.refuse_unknown(given.keys() - used, points)
+        sweeps.refuse_unknown({leaf for key in given.keys() - used for leaf in leaves(given[key][0])}, points)
         return Sweep(points, swept, False, links)
 
     def _config(

@@ -64,10 +64,8 @@ def test_drop_removes_settings_from_the_folder_and_from_mlflow(run, database, ca
     assert set(xr.open_datatree("out/draws.zarr", engine="zarr").children) == {
         one.name for one in study.settings
     }
-    deleted = {
-        name for name, one in mlflow_runs(database)[1].items() if one.info.lifecycle_stage == "deleted"
-    }
-    assert deleted == {"model=toy data.p=3", "model=toy data.p=3 r0"}
+    labels = [setting.label + ending for setting in study.settings for ending in ("", " r0")]
+    assert mlflow_runs(database)[1].keys() == {"out", *labels}
 
 
 def test_keep_and_prune_agree_and_what_is_gone_raises(run, capsys):

@@ -2,7 +2,6 @@
 kind: address
 address: ??? # such as tcp://127.0.0.1:8786
 timeout: 30 # seconds to wait for the scheduler
-# For a tls:// address:
-tls_ca_file: null
-tls_cert: null
-tls_key: null
+tls_ca_file: null # for a tls:// address: the certificate of the authority
+tls_cert: null # this client's certificate
+tls_key: null # this client's private key

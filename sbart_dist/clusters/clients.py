@@ -2,11 +2,12 @@
 
 import logging
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, FilePath, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, FilePath, ValidationError, field_validator
 
 from sbart_dist.clusters.job_queues import JobQueue
 from sbart_dist.clusters.job_scripts import ONE_THREAD
@@ -19,12 +20,31 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+_LOCAL_WORKERS = {
+    "distributed.deploy.lost-worker-timeout": "365d",  # or one that is slow to restart is closed for good
+    "distributed.worker.memory.pause": False,  # it frees nothing: a worker's memory is one running task
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+}
+
+
 class Local(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
     kind: Literal["local"]
     workers: Annotated[Count, Field(le=1024)] | None = None
+    memory: str | None = None
     dashboard_port: Port = 0
+
+    @field_validator("memory")
+    @classmethod
+    def _is_a_size(cls, memory: str | None) -> str | None:
+        from dask.utils import parse_bytes
+
+        if memory is not None and parse_bytes(memory) < 2**28:
+            raise ValueError("a worker needs at least 256MiB; give a unit, as in 4GiB")
+        return memory
 
     @contextmanager
     def open(self) -> Iterator["Client"]:
@@ -41,13 +61,14 @@ class Local(BaseModel):
             patch.dict(
                 os.environ, ONE_THREAD
             ),  # workers inherit it, and Dask puts it before its own settings
-            dask.config.set(FEW_WAKE_UPS),
+            _script_hidden(),
+            dask.config.set(FEW_WAKE_UPS | _LOCAL_WORKERS),
             LocalCluster(
                 n_workers=self.workers or CPU_COUNT,
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=f"127.0.0.1:{self.dashboard_port}",
-                memory_limit=0,  # pausing a worker frees nothing: its memory is one running chain
+                memory_limit=self.memory or 0,
                 silence_logs=logging.ERROR,
                 scheduler_sync_interval=30,
             ) as cluster,
@@ -105,6 +126,18 @@ def check_cluster(config: Mapping[str, Any]) -> Local | Address | JobQueue:
 def open_client(config: Mapping[str, Any]) -> AbstractContextManager["Client"]:
     """Leaving the context stops whatever it started."""
     return check_cluster(config).open()
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Or each local worker would run the user's script again. Its definitions travel by value, so none needs to."""
+    script = vars(sys.modules["__main__"])
+    origin: dict[str, Any] = {name: script[name] for name in ("__file__", "__spec__") if name in script}
+    script.update(dict.fromkeys(origin))
+    try:
+        yield
+    finally:
+        script.update(origin)
 
 
 def _describe(problem: Any) -> str:

@@ -3,13 +3,15 @@
 import fcntl
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sbart_dist.model.interface import Sampler
+if TYPE_CHECKING:
+    from sbart_dist.model.interface import Sampler
 
 _COMPILED: set[tuple[type, str]] = set()
 
 
-def compile_once(sampler: Sampler) -> None:
+def compile_once(sampler: "Sampler") -> None:
     """One worker of a machine fills its kernel cache. The others wait for that, and then read it together."""
     base = getattr(getattr(sampler, "settings", None), "base", "")  # each of SBART's has its own kernels
     if (kind := (type(sampler), str(base))) in _COMPILED:

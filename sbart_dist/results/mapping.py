@@ -1,13 +1,10 @@
 """`Study.map`: a function of each finished replication, on a cluster. It writes nothing to the study."""
 
 import copy
-import operator
 import os
 import pickle
-import sys
+import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -16,6 +13,8 @@ import pandas as pd
 
 from sbart_dist.clusters.clients import open_client
 from sbart_dist.clusters.on_worker import compile_once
+from sbart_dist.clusters.same_code import sealed
+from sbart_dist.clusters.supervision import supervise
 from sbart_dist.errors import InputError
 from sbart_dist.results.setting import SettingResults
 from sbart_dist.scoring import stored
@@ -24,10 +23,13 @@ from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import open_folder
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import SCORES, record_name
-from sbart_dist.targets.datasets import dataset_of
+from sbart_dist.targets.datasets import dataset_of, forget_datasets
+from sbart_dist.targets.fingerprints import targets_in
 from sbart_dist.targets.importing import allow_imports_from
+from sbart_dist.targets.interactive import pack, unpack
 from sbart_dist.targets.methods import sampler_of
 from sbart_dist.targets.reloading import use_code
+from sbart_dist.targets.seeding import seeded_for_metrics
 
 _MOST_TASKS = 2000  # beyond that, a task takes several replications
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -52,15 +54,19 @@ def map_replications(
     rows = []
     if parts:
         pickled = cloudpickle.dumps(function)  # a worker can load it only once it can import from the folders
-        with _script_hidden(), open_client(cluster or _own_cluster(finished[0])) as client:
-            calls = []
-            for one, replications in parts:
-                folders = [*one._code.folders, os.getcwd()]
-                calls.append(
-                    partial(_apply, one._folder.location, one._setting, folders, replications, pickled)
-                )
-            results = client.gather(client.map(operator.call, calls, pure=False))
-        for (setting, replications), values in zip(parts, results, strict=True):
+        definitions = pack(targets_in([one.config for one in finished]))
+        owner = uuid.uuid4().hex if definitions else ""
+        calls = []
+        for one, replications in parts:
+            place = (one._folder.location, one._setting, [*one._code.folders, os.getcwd()])
+            calls.append(sealed(_apply, *place, replications, definitions, pickled))
+        with open_client(cluster or _own_cluster(finished[0])) as client:
+            results = client.gather(client.map(supervise, calls, owner=owner, pure=False))
+        for (setting, replications), result in zip(parts, results, strict=True):
+            values = result.values()
+            if result.death is not None:
+                unit = Unit(setting.name, replications[min(len(values), len(replications) - 1)])
+                raise RuntimeError(redact(f"{unit}: {result.death.message}\n{result.death.traceback}"))
             for replication, value in zip(replications, values, strict=True):
                 row = {"setting": setting.name, **setting.values, "replication": replication}
                 columns = dict(value) if isinstance(value, Mapping) else {"value": value}
@@ -68,18 +74,6 @@ def map_replications(
                     raise InputError(f"the function's key {clashes.pop()} is a column of the result already")
                 rows.append(row | columns)
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["setting", *swept, "replication"])
-
-
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """Or each local worker would run the user's script again. Its functions travel by value, so none needs to."""
-    script = vars(sys.modules["__main__"])
-    origin: dict[str, Any] = {name: script[name] for name in ("__file__", "__spec__") if name in script}
-    script.update(dict.fromkeys(origin))
-    try:
-        yield
-    finally:
-        script.update(origin)
 
 
 def _own_cluster(setting: SettingResults) -> Mapping[str, Any]:
@@ -99,12 +93,19 @@ def _own_cluster(setting: SettingResults) -> Mapping[str, Any]:
 
 
 def _apply(
-    output: str, setting: Setting, folders: list[str], replications: list[int], pickled: bytes
-) -> list[Any]:
+    output: str,
+    setting: Setting,
+    folders: list[str],
+    replications: list[int],
+    definitions: bytes,
+    pickled: bytes,
+) -> Iterator[Any]:
     for path in folders:
         allow_imports_from(path)
+    forget_datasets()
+    unpack(definitions)
     use_code(setting.code)
-    function, folder, values = pickle.loads(pickled), open_folder(output), []
+    function, folder = pickle.loads(pickled), open_folder(output)
     for replication in replications:
         unit, data = Unit(setting.name, replication), dataset_of(setting, replication, folders[0])
         if setting.chains:
@@ -114,8 +115,9 @@ def _apply(
             record = folder.read_json(record_name(SCORES, unit))
             fit = stored.estimated_fit(folder, setting, replication, data, record)
         try:
-            values.append(function(fit, copy.deepcopy(data)))
+            with seeded_for_metrics(setting, replication):
+                value = function(fit, copy.deepcopy(data))
         except Exception as error:
             error.add_note(redact(f"In {unit}"))
             raise
-    return values
+        yield value

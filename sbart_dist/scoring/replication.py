@@ -11,11 +11,14 @@ import numpy as np
 from sbart_dist.data.sources import Dataset
 from sbart_dist.errors import InputError
 from sbart_dist.model.interface import Estimator, Sampler, Schedule
+from sbart_dist.model.runner import Goal, Runner
 from sbart_dist.scoring.builtin import BUILT_IN
 from sbart_dist.scoring.fits import EDITION, EstimatedFit, Fit, SampledFit
 from sbart_dist.scoring.mass import check_log_density, check_mass
 from sbart_dist.scoring.own import columns_of
+from sbart_dist.scoring.task_metadata import cpu_time
 from sbart_dist.store.records import Record, StoredChain
+from sbart_dist.targets.seeding import seeded
 
 _TRACE_POINTS = 30
 
@@ -36,11 +39,22 @@ def score_sampled(fit: SampledFit, data: Dataset) -> Record:
     }
 
 
-def score_estimator(estimator: Estimator, data: Dataset, edition: int = EDITION) -> tuple[Record, np.ndarray]:
+def with_stopping(record: Record, runner: Runner, goal: Goal) -> Record:
+    """Under `mcmc=auto`, add how long the chains ran, and why they stopped."""
+    if notes := runner.notes(goal):
+        iterations = runner.length(goal).schedule.iterations
+        record["metrics"] |= {"iterations": iterations, "converged": int(goal.verdict == "converged")}
+        record["notes"] = [*record["notes"], *notes]
+    return record
+
+
+def score_estimator(
+    estimator: Estimator, data: Dataset, edition: int = EDITION, seed: int = 0
+) -> tuple[Record, np.ndarray]:
     """Fit and score it. Also gives its density on the grid."""
-    started, cpu_before = time.perf_counter(), time.process_time()
-    fit_estimator(estimator, data)
-    fitted, cpu_seconds = time.perf_counter(), time.process_time() - cpu_before
+    started, cpu_before = time.perf_counter(), cpu_time()
+    fit_estimator(estimator, data, seed)
+    fitted, cpu_seconds = time.perf_counter(), cpu_time() - cpu_before
     density = np.asarray(estimator.predict_density(data.X_test.copy(), data.grid.copy()), dtype=np.float64)
     if density.shape != (shape := (len(data.X_test), len(data.grid))):
         raise InputError(f"predict_density gave shape {density.shape}, where (rows, grid) is {shape}")
@@ -54,9 +68,10 @@ def score_estimator(estimator: Estimator, data: Dataset, edition: int = EDITION)
     return record | {"chains": 0, "rejected_trace": [], "notes": [], "cpu_seconds": cpu_seconds}, density
 
 
-def fit_estimator(estimator: Estimator, data: Dataset) -> Estimator:
+def fit_estimator(estimator: Estimator, data: Dataset, seed: int = 0) -> Estimator:
     """It gets copies, as it may change its input."""
-    estimator.fit(data.X.copy(), data.y.copy(), **censoring(estimator.fit, data))
+    with seeded("fit", seed):
+        estimator.fit(data.X.copy(), data.y.copy(), **censoring(estimator.fit, data))
     return estimator
 
 

@@ -13,6 +13,7 @@ from sbart_dist.errors import InputError
 from sbart_dist.store.manifest import Setting
 from sbart_dist.targets.importing import build_target
 from sbart_dist.targets.reloading import clear_on_reload
+from sbart_dist.targets.seeding import seeded
 
 _CHANGING_FOLDER = threading.RLock()
 
@@ -22,6 +23,12 @@ def build_source(config: Mapping[str, Any]) -> Source:
     if not isinstance(source, Source):
         raise InputError(f"data._target_={config['_target_']} has no method load(replication, seed)")
     return source
+
+
+def load_data(source: Source, replication: int, seed: int) -> Dataset:
+    """The global generators are seeded without regard to the method, so that all methods get the same rows."""
+    with seeded("data", seed, replication):
+        return source.load(replication, seed)
 
 
 def dataset_of(setting: Setting, replication: int, working_folder: str) -> Dataset:
@@ -38,7 +45,7 @@ def source_of(setting: Setting, working_folder: str) -> Source:
 @lru_cache(maxsize=2)
 def _dataset(config: str, replication: int, seed: int, working_folder: str, _digest: str) -> Dataset:
     with _within(working_folder):
-        return _source(config, working_folder, _digest).load(replication, seed)
+        return load_data(_source(config, working_folder, _digest), replication, seed)
 
 
 @lru_cache(maxsize=64)
@@ -46,7 +53,13 @@ def _source(config: str, _working_folder: str, _digest: str) -> Source:
     return build_source(json.loads(config))
 
 
-clear_on_reload(_dataset.cache_clear, _source.cache_clear)
+def forget_datasets() -> None:
+    """A worker or a notebook can outlive a correction to a data file."""
+    _dataset.cache_clear()
+    _source.cache_clear()
+
+
+clear_on_reload(forget_datasets)
 
 
 @contextlib.contextmanager

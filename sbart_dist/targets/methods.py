@@ -14,8 +14,8 @@ from sbart_dist.targets.importing import build_target
 from sbart_dist.targets.reloading import clear_on_reload
 
 
-def build_method(config: Mapping[str, Any]) -> Sampler | Estimator:
-    method = build_target("model", config)
+def build_method(config: Mapping[str, Any], seed: int = 0) -> Sampler | Estimator:
+    method = build_target("model", config, seed)
     if not isinstance(method, Sampler | Estimator):
         raise InputError(
             f"model._target_={config['_target_']} is neither an estimator, with fit and predict_density, "
@@ -31,10 +31,11 @@ def sampler_of(setting: Setting) -> Sampler:
 
 def estimator_of(setting: Setting, replication: int) -> Estimator:
     """A new one, seeded."""
-    estimator = build_method(model_of(setting))
+    seed = seed_of(setting, Unit(setting.name, replication))
+    estimator = build_method(model_of(setting), seed)
     assert isinstance(estimator, Estimator)
     if hasattr(estimator, "random_state"):
-        estimator.random_state = seed_of(setting, Unit(setting.name, replication))
+        estimator.random_state = seed
     return estimator
 
 

@@ -12,6 +12,7 @@ import psutil
 
 from sbart_dist.errors import InputError
 from sbart_dist.targets.fingerprints import code_of
+from sbart_dist.targets.interactive import is_interactive
 
 _LOADED: dict[str, str] = {}  # each target's fingerprint, as this process last saw it
 _SEEN: dict[str, tuple[str, int]] = {}  # each module's file, and when that had last changed
@@ -27,6 +28,10 @@ def use_code(fingerprints: Mapping[str, str]) -> None:
     """Make sure that importing each target gives the code of that fingerprint."""
     for target, fingerprint in fingerprints.items():
         if _LOADED.get(target) == fingerprint:
+            continue
+        if is_interactive(target):  # it has been defined anew
+            _LOADED[target] = fingerprint
+            _clear_caches()
             continue
         importlib.invalidate_caches()
         if (code := code_of(target)) is None:  # shipped to this worker in some other way
@@ -64,5 +69,9 @@ def _forget(files: Mapping[str, str]) -> None:
         with suppress(OSError):  # Python compares its bytecode with the source only by second and size
             os.unlink(cache_from_source(file))
     linecache.clearcache()
+    _clear_caches()
+
+
+def _clear_caches() -> None:
     for clear in _CACHES:
         clear()

@@ -4,11 +4,9 @@ import os
 import threading
 import time
 import tracemalloc
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from distributed import Status
 from study_helpers import HERE, TOY
 
 from sbart_dist.clusters.on_worker import compile_once
@@ -53,9 +51,7 @@ def test_a_chains_memory_does_not_grow_with_its_draws(first_chain, monkeypatch):
 def test_a_retiring_worker_saves_its_chain_for_the_next(first_chain, monkeypatch):
     interrupted, whole = first_chain("interrupted", "mcmc.draws=200"), first_chain("whole", "mcmc.draws=200")
     assert sampling.run_chain(*whole) is None
-    state, ignore = SimpleNamespace(tasks={}), lambda *_: None
-    worker = SimpleNamespace(status=Status.closing, state=state, get_current_task=ignore, log_event=ignore)
-    monkeypatch.setattr("distributed.get_worker", lambda: worker)
+    monkeypatch.setattr(sampling, "is_cancelled", lambda: True)
 
     outcomes = [sampling.run_chain(*interrupted) for _ in range(4)]  # each gets through one block of 64
     assert [type(outcome) for outcome in outcomes] == [Interrupted] * 3 + [type(None)]

@@ -6,12 +6,15 @@ import io
 import itertools
 import sys
 import time
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sbart_dist.results.status import Status
     from sbart_dist.store.folder import Folder
 
 _LEAST_PAUSE, _LEAST_PAUSE_WHILE_QUEUED = 2.0, 5.0  # the latter asks the queue each time
+_MOST_LISTED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,6 +63,7 @@ def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
     else:
         status = read_status(folder)
         display.show_status(status, note if is_active else None)
+        _show_running(status)
         display.show_failures(status, tracebacks)
         is_complete = status.is_complete
     if detached is not None and (is_active or not is_complete):
@@ -67,3 +71,13 @@ def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
     if is_active and not has_driver and detached is not None and detached.queue:
         return is_complete, _LEAST_PAUSE_WHILE_QUEUED
     return is_complete, _LEAST_PAUSE if has_driver or is_active else None
+
+
+def _show_running(status: "Status") -> None:
+    if tasks := status.running:
+        print("\nRunning, the longest first:")
+    for task in tasks[:_MOST_LISTED]:
+        share = f", {task.share:.0%} done" if task.share else ""
+        print(f"  {timedelta(seconds=round(task.seconds))}  {task.unit} (on {task.host}{share})")
+    if len(tasks) > _MOST_LISTED:
+        print(f"  ... and {len(tasks) - _MOST_LISTED:,} more")

@@ -27,7 +27,11 @@ from sbart_dist.study.execution.workers import DriverInfo
 _LEAST_PENDING = 16  # the scheduler holds a window of the study, so its memory does not grow with it
 _PENDING_PER_WORKER = 4
 _BUNDLE_SECONDS = 1.0
-_MOST_TRIES = 2  # of Dask giving up on a task whose workers die, with no checkpoint in between
+_MOST_TRIES = 2  # of a task whose process or workers die, with no checkpoint in between
+_WORKERS_DIED = Failure(
+    "its workers died again and again before it could save any progress. Give them more memory "
+    "or a longer wall time, or lower checkpoint_seconds"
+)
 
 
 class Dispatcher:
@@ -43,7 +47,7 @@ class Dispatcher:
         self._pending = PendingTasks(
             client, driver, lambda name: replace(self._settings[name], config=configs[name])
         )
-        self.running = self._pending.running  # the share of each that is done
+        self.running = self._pending.running
         self._pool = pool_of(client)
         self._triage = Triage(self._pool)
         self._waiting: deque[Step] = deque()
@@ -56,7 +60,7 @@ class Dispatcher:
         self._tries: Counter[tuple[Step, int]] = Counter()
         self._counted = 0.0
 
-    def lay_out(self, settings: Iterable[Setting]) -> None:
+    def lay_out(self, settings: Iterable[Setting], on_tick: Callable[[], None]) -> None:
         """Learn each new setting's arrays from its first replication. A failure here comes up again later."""
 
         def note(setting: str, layout: Outcome) -> None:
@@ -66,7 +70,7 @@ class Dispatcher:
         units = [Unit(new.name, 0, 0 if new.chains else None) for new in settings if not new.layout.variables]
         for unit in units:
             self.add(tasks.find_layout, unit, partial(note, unit.setting))
-        self.run([], lambda *_: None, lambda: None)
+        self.run([], lambda *_: None, on_tick)
         self._save_layouts({unit.setting for unit in units})
 
     def add(self, task: Task, unit: Unit, on_outcome: Callable[[Outcome], None]) -> None:
@@ -172,8 +176,11 @@ class Dispatcher:
     def _classify(self, step: Step, outcome: Outcome | KilledWorker, worker: str) -> Outcome:
         """`Interrupted` if the step is to run again."""
         if isinstance(outcome, KilledWorker):
-            return self._after_worker_deaths(step)
+            self._to_run_alone.add(step)
+            return Interrupted() if self._may_try_again(step) else _WORKERS_DIED
         if isinstance(outcome, Failure):
+            if outcome.is_crash and self._may_try_again(step):
+                return Interrupted()
             if (failure := self._triage.final(step, worker, outcome)) is not None and failure.is_fatal:
                 raise StudyStoppedError(failure.message)
             return failure or Interrupted()
@@ -200,17 +207,11 @@ class Dispatcher:
                     self._urgent.append(self._step(replication))
         on_done(unit, outcome is None)
 
-    def _after_worker_deaths(self, step: Step) -> Failure | Interrupted:
-        """A chain may outlive any number of workers, as long as its checkpoints move on."""
-        self._to_run_alone.add(step)
+    def _may_try_again(self, step: Step) -> bool:
+        """A chain may outlive any number of processes, as long as its checkpoints move on."""
         stage = (step, len(self._folder.names(f"{CHECKPOINTS}/{step.unit.place}")))
         self._tries[stage] += 1
-        if self._tries[stage] < _MOST_TRIES:
-            return Interrupted()
-        return Failure(
-            "its workers died again and again before it could save any progress. Give them more memory "
-            "or a longer wall time, or lower checkpoint_seconds"
-        )
+        return self._tries[stage] < _MOST_TRIES
 
     def _after_widening(self, unit: Unit, needed: Layout) -> Failure | Interrupted:
         setting = self._settings[unit.setting]

@@ -22,7 +22,7 @@ from sbart_dist.store.report_page import remove_stale_report
 from sbart_dist.study.execution.dispatch import Dispatcher, StudyStoppedError
 from sbart_dist.study.execution.progress import ProgressDisplay
 from sbart_dist.study.execution.rounds import Round
-from sbart_dist.study.execution.workers import DriverInfo, check_workers
+from sbart_dist.study.execution.workers import DriverInfo, check_workers, share_definitions
 from sbart_dist.study.planning.extend import reconcile, stored_manifest
 from sbart_dist.study.planning.growth.history import record_command
 from sbart_dist.study.planning.growth.removal import settle_packs
@@ -30,6 +30,8 @@ from sbart_dist.study.planning.growth.until import next_count
 from sbart_dist.study.planning.plan import StudyPlan
 from sbart_dist.study.tracking.background import BackgroundTracker
 from sbart_dist.study.tracking.mlflow_client import tracking_uri
+from sbart_dist.targets.fingerprints import targets_in
+from sbart_dist.targets.interactive import pack
 
 
 def run_plan(plan: StudyPlan, console: Console) -> bool:
@@ -59,6 +61,7 @@ class _Driver:
 
     def __init__(self, plan: StudyPlan, folder: Folder, lock: DriverLock, console: Console) -> None:
         self._plan, self._folder, self._lock, self._console = plan, folder, lock, console
+        self._definitions = pack(targets_in([[one.config, one.metrics] for one in plan.settings]))
         tracking = plan.options.tracking
         self._uri = tracking_uri(tracking.uri)
         self._extension = reconcile(folder, plan, {"uri": self._uri, "experiment": tracking.experiment})
@@ -155,6 +158,8 @@ class _Driver:
             working_folder=manifest.working_folder,
             import_folders=tuple(plan.import_folders),
             checkpoint_seconds=plan.options.checkpoint_seconds,
+            timeout_seconds=plan.options.task_timeout_seconds,
+            definitions=share_definitions(self._folder, self._definitions),
         )
         configs = {  # with their credentials, and at the length that the study has
             name: setting.config | {part: self._asked[name].config[part] for part in ("data", "model")}
@@ -165,7 +170,7 @@ class _Driver:
         check_workers(client, driver)
         dispatcher = Dispatcher(client, driver, manifest, configs)
         self._display.stage("Preparing the settings (a machine's first run compiles the sampler, once)")
-        dispatcher.lay_out(self._settings.values())
+        dispatcher.lay_out(self._settings.values(), lambda: self._note_running(dispatcher))
         return dispatcher
 
     def _run_units(self, units: list[Unit]) -> None:
@@ -173,13 +178,16 @@ class _Driver:
         this_round = Round(units, self._settings, self._dispatcher, self._folder, on_scored)
 
         def on_tick() -> None:
-            self._lock.running = [unit.place for unit in self._dispatcher.running]
+            self._note_running(self._dispatcher)
             self._display.advance_to(*this_round.progress())
 
         self._display.stage(f"Running {len(units):,} tasks")
         self._dispatcher.run(units, this_round.on_done, on_tick)
         self._failed |= this_round.failed
-        self._lock.running = []
+        self._note_running(self._dispatcher)
+
+    def _note_running(self, dispatcher: Dispatcher) -> None:
+        self._lock.running = {unit.place: task._asdict() for unit, task in dispatcher.running.items()}
 
     def _tidy(self) -> None:
         """Gather the chains that are left, and remove what killed workers left behind."""

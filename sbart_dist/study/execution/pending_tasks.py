@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
-from sbart_dist.clusters.on_worker import is_abandoned
 from sbart_dist.clusters.same_code import Reply, guarded, sealed
+from sbart_dist.clusters.supervision import supervise
+from sbart_dist.clusters.task_process import Death
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.manifest import Setting, Unit
-from sbart_dist.study.execution.attempts import Failure, Outcome, Task, attempt
-from sbart_dist.study.execution.workers import DriverInfo, pace_reports
+from sbart_dist.study.execution.attempts import Failure, Outcome, Task, run_steps
+from sbart_dist.study.execution.workers import DriverInfo, UnfitWorkerError
 
-_LONGEST_BUNDLE_SECONDS = 5.0  # if its steps prove slower than was thought, the rest are handed back
 _NOWHERE = "tcp://127.0.0.1:0"  # a task for this worker waits, and shows a job queue that there is work
 
 Workers = frozenset[str] | None  # the addresses of those that may run a task; None for any
@@ -25,6 +25,12 @@ Workers = frozenset[str] | None  # the addresses of those that may run a task; N
 class Step(NamedTuple):
     task: Task
     unit: Unit
+
+
+class Running(NamedTuple):
+    share: float  # that is done
+    since: float  # by the driver's clock
+    host: str
 
 
 class TaskResult(NamedTuple):
@@ -45,7 +51,7 @@ class _Submitted:
 
 class PendingTasks:
     def __init__(self, client: Client, driver: DriverInfo, setting_named: Callable[[str], Setting]) -> None:
-        self.running: dict[Unit, float] = {}  # the share of each that is done
+        self.running: dict[Unit, Running] = {}
         self._client, self._driver, self._setting_named = client, driver, setting_named
         self._tasks: dict[str, _Submitted] = {}
         self._numbers = itertools.count()
@@ -64,7 +70,10 @@ class PendingTasks:
         names = {step.unit.setting for steps in bundles for step in steps}
         settings = {name: self._setting_named(name) for name in names}
         work = [[(task, settings[unit.setting], unit) for task, unit in steps] for steps in bundles]
-        calls = [sealed(_run_bundle, self._driver, steps, pace) for steps in work]
+        driver = self._driver
+        owner = driver.token if driver.definitions else ""  # a notebook's definitions are not left for others
+        supervision = (owner, driver.timeout_seconds, driver.token, pace)
+        calls = [sealed(supervise, sealed(run_steps, driver, steps), *supervision) for steps in work]
         # A key is never used twice, so Dask cannot answer a retry from memory.
         keys = [f"study-{self._driver.token}-{next(self._numbers)}" for _ in bundles]
         where = None if workers is None else sorted(workers) or [_NOWHERE]
@@ -80,9 +89,10 @@ class PendingTasks:
         except queue.Empty:
             replies = []
         replies += _drain(self._replies)
-        for key, *place, fraction in _drain(self._progress):
+        for key, host, place, share, seconds in _drain(self._progress):
             if key in self._tasks:
-                self.running[Unit(*place)] = fraction
+                self._forget_running(self._tasks[key])
+                self.running[Unit(*place)] = Running(share, time.time() - seconds, host)
         results = [self._finish(key, Reply.of(reply)) for key, *reply in replies if key in self._tasks]
         if time.monotonic() - self._checked >= 1:
             self._checked = time.monotonic()
@@ -118,33 +128,38 @@ class PendingTasks:
         return results
 
     def _finish(self, key: str, reply: Reply) -> TaskResult:
-        refusal = [(Failure(str(reply.other_code), is_fatal=True, is_unfit=True), 0.0)]
-        return TaskResult(self._take(key).steps, refusal if reply.other_code else reply.value, reply.worker)
+        steps = self._take(key).steps
+        try:
+            if reply.other_code:
+                raise UnfitWorkerError(reply.other_code)
+            outcomes = reply.value.values()
+        except Exception as error:  # tasks catch their own errors, so this worker cannot even begin one
+            failure = Failure(redact(str(error)), is_fatal=True, is_unfit=True)
+            return TaskResult(steps, [(failure, 0.0)], reply.worker)
+        if (
+            reply.value.death is not None
+            and len(outcomes) < len(steps)
+            and not any(one for one, _ in outcomes)
+        ):
+            outcomes.append((_failure(reply.value.death), 0.0))
+        return TaskResult(steps, outcomes, reply.worker)
 
     def _take(self, key: str) -> _Submitted:
         task = self._tasks.pop(key)
         task.future.release()
-        for _, unit in task.steps:
-            self.running.pop(unit, None)
+        self._forget_running(task)
         return task
 
+    def _forget_running(self, task: _Submitted) -> None:
+        for _, unit in task.steps:
+            self.running.pop(unit, None)
 
-def _run_bundle(
-    driver: DriverInfo, steps: list[tuple[Task, Setting, Unit]], pace: float
-) -> list[tuple[Outcome, float]]:
-    """Stops at the first step that does not succeed, as the next may need it."""
-    pace_reports(pace)
-    outcomes = []
-    began = now = time.perf_counter()
-    for at, (task, setting, unit) in enumerate(steps):
-        is_scoring_the_last = unit.chain is None and at and steps[at - 1][2]._replace(chain=None) == unit
-        if at and (is_abandoned() or (now - began > _LONGEST_BUNDLE_SECONDS and not is_scoring_the_last)):
-            break
-        outcome, started, now = attempt(task, driver, setting, unit), now, time.perf_counter()
-        outcomes.append((outcome, now - started))
-        if outcome is not None:
-            break
-    return outcomes
+
+def _failure(death: Death) -> Failure:
+    message, traceback = redact(death.message), redact(death.traceback)
+    return Failure(
+        message, traceback, hosts=(death.host,), is_crash=not death.is_timeout, is_timeout=death.is_timeout
+    )
 
 
 def _drain(items: queue.SimpleQueue) -> list[list]:

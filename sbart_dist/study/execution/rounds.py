@@ -41,7 +41,7 @@ class Round:
     def progress(self) -> tuple[float, str]:
         """The share that is done, and the same in words."""
         running, workers = self.dispatcher.running, self.dispatcher.workers
-        partly = sum(self._weight(unit) * share for unit, share in running.items())
+        partly = sum(self._weight(unit) * task.share for unit, task in running.items())
         failed = f", {len(self.failed):,} failed" if self.failed else ""
         at_work = f"{workers} worker(s)" if workers else "waiting for workers"
         description = f"{self._done:,} of {len(self.units):,} tasks{failed}; {at_work}"

@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from sbart_dist.clusters.on_worker import compile_once, is_abandoned
+from sbart_dist.clusters.task_server import is_cancelled, report_progress
 from sbart_dist.model.interface import Block, Chain, Schedule
 from sbart_dist.model.lengths import ChainLength, Lengths
 from sbart_dist.model.runner import BLOCK_SECONDS, Runner, reusable_draws, run_blocks
 from sbart_dist.results.remaining import AutoLength
 from sbart_dist.scoring.replication import censoring
-from sbart_dist.scoring.task_metadata import counting_warnings, this_machine
+from sbart_dist.scoring.task_metadata import counting_warnings, cpu_time, this_machine
 from sbart_dist.store import schema
 from sbart_dist.store.checkpoint import Checkpoint, encode_state
 from sbart_dist.store.folder import Folder
@@ -21,12 +21,12 @@ from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import CHAINS, PRESET, DamagedChainError, StoredChain, publish, record_name
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Interrupted, Outcome
-from sbart_dist.study.execution.workers import DriverInfo, report_progress
+from sbart_dist.study.execution.workers import DriverInfo
 from sbart_dist.targets.datasets import dataset_of
 from sbart_dist.targets.digests import seed_of
 from sbart_dist.targets.fingerprints import samplers_fingerprint
 from sbart_dist.targets.methods import sampler_of
-from sbart_dist.targets.reloading import use_code
+from sbart_dist.targets.seeding import GlobalGenerators
 
 _FIRST_BLOCK = 64
 _MOST_HELD_BYTES = 32 * 2**20
@@ -34,12 +34,9 @@ _WORTH_A_SYNC_SECONDS = 10.0  # a shorter chain is cheaper to run again after a 
 
 
 def run_chain(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> Outcome:
-    use_code(setting.code)
     wanted, stored = AutoLength.of(folder, setting, unit.replication), _stored(folder, setting, unit)
     if stored is not None and wanted.is_reached_by(stored):
         return None
-    report_progress(driver, unit, 0.0)
-    compile_once(sampler_of(setting))
     runner = runner_of(driver, setting, unit)
     length = runner.length(wanted.goal)
     reused = _reusable(stored, runner, length)
@@ -105,6 +102,7 @@ class _ChainTask:
             chain = start_chain(self.driver, setting, unit, self.length.to_run)
             if not setting.layout.covers(layout := layout_of(chain)):
                 return layout
+            self._generators = GlobalGenerators()
             checkpoint = self._restore(chain, _clocks() - started)
             if not self._sample(chain, checkpoint):
                 return Interrupted()
@@ -130,13 +128,18 @@ class _ChainTask:
         }
         durable = checkpoint.seconds > _WORTH_A_SYNC_SECONDS
         try:
-            publish(folder, setting, unit, layout, blocks, record, durable, encode_state(chain.snapshot()))
+            publish(
+                folder, setting, unit, layout, blocks, record, durable, encode_state(self._snapshot(chain))
+            )
         except FileNotFoundError:
             # A worker that was given up for dead may have finished first, and tidied up.
             if (stored := _stored(folder, setting, unit)) is None or stored.schedule != record["schedule"]:
                 raise
         checkpoint.discard()
         return None
+
+    def _snapshot(self, chain: Chain) -> dict[str, np.ndarray]:
+        return {**chain.snapshot(), **self._generators.snapshot()}
 
     def _restore(self, chain: Chain, spent: np.ndarray) -> Checkpoint:
         earlier, schedule = self.earlier, self.length.schedule
@@ -146,39 +149,37 @@ class _ChainTask:
         if earlier is not None:
             _add_time(checkpoint, np.array([earlier.seconds, earlier.record["cpu_seconds"]]))
         if (state := checkpoint.load(schedule.iterations)) is not None:
-            chain.restore(state)
+            chain.restore(self._generators.restore(state))
         elif earlier is not None:
             if (final := earlier.state()) is not None:
-                chain.restore(final)
+                chain.restore(self._generators.restore(final))
             if chain.iteration != start:
                 raise DamagedChainError(self.unit)
         return checkpoint
 
     def _sample(self, chain: Chain, checkpoint: Checkpoint) -> bool:
-        """Run to the end, in blocks short enough to answer Dask in between. False if it was abandoned."""
+        """Run to the end, in blocks short enough to answer Dask in between. False if it was cancelled."""
         interval, end = self.driver.checkpoint_seconds, self.length.schedule.iterations
-        saved = reported = (started := _clocks())[0]
+        saved = (started := _clocks())[0]
         for block in run_blocks(chain, self.length, _FIRST_BLOCK, min(BLOCK_SECONDS, interval)):
             checkpoint.hold(_named(block))
             _add_time(checkpoint, _clocks() - started)
             if chain.iteration >= end:
                 break
-            if is_abandoned():
-                checkpoint.save(chain.iteration, chain.snapshot())
+            if is_cancelled():
+                checkpoint.save(chain.iteration, self._snapshot(chain))
                 return False
             now = time.perf_counter()
             if now - saved >= interval or checkpoint.held_bytes >= _MOST_HELD_BYTES:
-                checkpoint.save(chain.iteration, chain.snapshot())
+                checkpoint.save(chain.iteration, self._snapshot(chain))
                 saved = time.perf_counter()
-            if now - reported >= 2:
-                report_progress(self.driver, self.unit, chain.iteration / end)
-                reported = now
+            report_progress(chain.iteration / end)
             started = _clocks()
         return True
 
 
 def _clocks() -> np.ndarray:
-    return np.array([time.perf_counter(), time.process_time()])
+    return np.array([time.perf_counter(), cpu_time()])
 
 
 def _add_time(checkpoint: Checkpoint, spent: np.ndarray) -> None:

@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 
-from sbart_dist.clusters.on_worker import compile_once
 from sbart_dist.data.sources import Dataset
 from sbart_dist.model.summaries import density_diagnostics
 from sbart_dist.results.remaining import AutoLength
@@ -27,25 +26,21 @@ from sbart_dist.store.records import (
 )
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.sampling import layout_of, runner_of, start_chain
-from sbart_dist.study.execution.workers import DriverInfo, report_progress
+from sbart_dist.study.execution.workers import DriverInfo
 from sbart_dist.targets.datasets import dataset_of, source_of
-from sbart_dist.targets.methods import estimator_of, sampler_of
-from sbart_dist.targets.reloading import use_code
+from sbart_dist.targets.digests import seed_of
+from sbart_dist.targets.methods import estimator_of
+from sbart_dist.targets.seeding import seeded_for_metrics
 
 
 def find_layout(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> Layout:
-    use_code(setting.code)
     if not setting.chains:
         return _prediction_layout(dataset_of(setting, unit.replication, driver.working_folder))
-    compile_once(sampler_of(setting))
     return layout_of(start_chain(driver, setting, unit, runner_of(driver, setting, unit).presets[0].to_run))
 
 
 def score_replication(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> None:
     """Under `mcmc=auto` it may instead ask for longer chains, which the driver's next round runs."""
-    report_progress(driver, unit, 0.0)
-    use_code(setting.code)
-    compile_once(sampler_of(setting))
     data = dataset_of(setting, unit.replication, driver.working_folder)
     record = folder.read_json(record_name(SCORES, unit))
     try:
@@ -66,17 +61,17 @@ def score_replication(driver: DriverInfo, folder: Folder, setting: Setting, unit
 
 
 def run_estimator(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> Layout | None:
-    use_code(setting.code)
     data = dataset_of(setting, unit.replication, driver.working_folder)
     if not setting.layout.covers(layout := _prediction_layout(data)):
         return layout
-    report_progress(driver, unit, 0.0)
     if (record := folder.read_json(record_name(SCORES, unit))) is not None:
         fit = stored.estimated_fit(folder, setting, unit.replication, data, record)
     else:
         estimator = estimator_of(setting, unit.replication)
         with counting_warnings() as warnings:
-            record, density = scoring.score_estimator(estimator, data, setting.edition)
+            record, density = scoring.score_estimator(
+                estimator, data, setting.edition, seed_of(setting, unit)
+            )
         record |= {"warnings": warnings, "machines": [this_machine()]}
         arrays = _predictions(density, data.grid)
         publish(folder, setting, unit, layout, lambda name: [arrays[name]], record)
@@ -114,13 +109,7 @@ def _score(
         *(chain.record["machine"] for chain in fit.chains if "machine" in chain.record),
     }
     record |= {"warnings": warnings, "machines": sorted(machines), "schedule": fit.chains[0].schedule}
-    if notes := runner.notes(goal):
-        record["metrics"] |= {
-            "iterations": fit.chains[0].iterations,
-            "converged": int(goal.verdict == "converged"),
-        }
-        record["notes"] = [*record["notes"], *notes]
-    return record
+    return scoring.with_stopping(record, runner, goal)
 
 
 def _complete(
@@ -129,9 +118,9 @@ def _complete(
     """Add the user's metrics to a record, and store it."""
     failure = None
     if setting.metrics:
-        record, failure = stored.add_own_metrics(
-            setting, record, fit, data, source_of(setting, driver.working_folder)
-        )
+        source = source_of(setting, driver.working_folder)
+        with seeded_for_metrics(setting, unit.replication):
+            record, failure = stored.add_own_metrics(setting, record, fit, data, source)
     is_all_there_is = setting.keep_every != 1
     folder.write_json(
         record_name(SCORES, unit), record | schema.version_attributes(), durable=is_all_there_is

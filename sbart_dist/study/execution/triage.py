@@ -64,6 +64,8 @@ class Triage:
 
     def final(self, step: Step, worker: str, failure: Failure) -> Failure | None:
         """The failure to record, or None if the step should be tried again."""
+        if failure.is_timeout:
+            return failure
         if worker in self._paused:
             return None
         if failure.is_unfit:

@@ -1,24 +1,20 @@
-"""What a worker must be and know before it runs a study's tasks, and how it talks to the driver."""
+"""What a worker must be and know before it runs a study's tasks."""
 
+import hashlib
 import socket
-import threading
 import time
-from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
-
-from distributed import Client, get_worker
+from typing import TYPE_CHECKING, NamedTuple
 
 from sbart_dist.clusters.job_pool import pool_of
 from sbart_dist.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
-from sbart_dist.store.folder import Folder, open_folder
+from sbart_dist.store.folder import SCRATCH, Folder, open_folder
 from sbart_dist.store.lock import LEASE
-from sbart_dist.store.manifest import Unit
-from sbart_dist.targets.importing import allow_imports_from
 
-_REPORTS = threading.local()  # how often the running task may report, and when it next may
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class DriverInfo(NamedTuple):
@@ -29,13 +25,32 @@ class DriverInfo(NamedTuple):
     working_folder: str
     import_folders: tuple[str, ...]
     checkpoint_seconds: float
+    timeout_seconds: float | None = None  # of each task
+    definitions: str = ""  # the digest of the file of `share_definitions`, if there is one
 
 
 class UnfitWorkerError(Exception):
     """This worker cannot do any of the study's work."""
 
 
-def check_workers(client: Client, driver: DriverInfo) -> None:
+def share_definitions(folder: Folder, packed: bytes) -> str:
+    """Leave a notebook's definitions for the workers. They may hold data, which is too large for every task."""
+    if not packed:
+        return ""
+    digest = hashlib.sha256(packed).hexdigest()
+    with folder.writing() as create, create(f"{SCRATCH}/{digest}") as file:
+        file.write(packed)
+    return digest
+
+
+def shared_definitions(folder: Folder, digest: str) -> bytes:
+    packed = folder.read(f"{SCRATCH}/{digest}") or b""
+    if hashlib.sha256(packed).hexdigest() != digest:
+        raise UnfitWorkerError(f"the worker on {socket.gethostname()} cannot read the driver's definitions")
+    return packed
+
+
+def check_workers(client: "Client", driver: DriverInfo) -> None:
     """Refuse a cluster with no fit worker, or one with other code. Later workers check themselves."""
     check, call = guarded(), sealed(_unfitness, driver)
     # A task comes first because an adaptive cluster starts no worker until it has one.
@@ -81,19 +96,4 @@ def prepare(driver: DriverInfo) -> Folder:
             redact(f"{worker} cannot use the output {driver.output} ({error}). ")
             + "Choose an output that all workers share, on a shared file system or on S3"
         ) from None
-    for path in driver.import_folders:
-        allow_imports_from(path)
     return folder
-
-
-def pace_reports(seconds: float) -> None:
-    """The next report is sent, and after it one in so many seconds: each costs the driver time."""
-    _REPORTS.seconds, _REPORTS.due = seconds, 0.0
-
-
-def report_progress(driver: DriverInfo, unit: Unit, fraction: float) -> None:
-    if (now := time.monotonic()) >= getattr(_REPORTS, "due", 0.0):
-        _REPORTS.due = now + getattr(_REPORTS, "seconds", 0.0)
-        with suppress(ValueError):  # not on a worker
-            worker = get_worker()
-            worker.log_event(driver.token, [worker.get_current_task(), *unit, fraction])

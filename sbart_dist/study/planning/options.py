@@ -74,6 +74,7 @@ class Options(Keeping):
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     output: Annotated[str, Field(min_length=1)] | None = None
     checkpoint_seconds: Positive = 30
+    task_timeout_seconds: Positive | None = None
     metrics: dict[str, dict[str, Any] | None] = {}
     estimands: dict[str, dict[str, Any] | None] = {}
     until: Until = Until()

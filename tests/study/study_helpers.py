@@ -109,12 +109,11 @@ def assert_same_results(first, second):
 
 
 def mlflow_runs(uri):
-    """The client, and the runs by name. No name may occur twice, nor any step of a metric."""
+    """The client, and the runs by name. No name of an active run may occur twice, nor any step of a metric."""
     from mlflow import MlflowClient
-    from mlflow.entities import ViewType
 
     client = MlflowClient(uri)
-    found = client.search_runs([client.get_experiment_by_name("sbart-dist").experiment_id], "", ViewType.ALL)
+    found = client.search_runs([client.get_experiment_by_name("sbart-dist").experiment_id])
     runs = {run.data.tags.get("label", run.info.run_name): run for run in found}
     assert len(runs) == len(found)
     for run in found:

@@ -11,8 +11,17 @@ if TYPE_CHECKING:
     from sbart_dist.estimator.sbart_density import SBARTDensity
     from sbart_dist.model.checking.check import MisfitWarning
     from sbart_dist.results.study import open_study
+    from sbart_dist.study.from_python import resume_study, run_study
 
-__all__ = ["InputError", "MisfitWarning", "SBARTDensity", "__version__", "open_study"]
+__all__ = [
+    "InputError",
+    "MisfitWarning",
+    "SBARTDensity",
+    "__version__",
+    "open_study",
+    "resume_study",
+    "run_study",
+]
 
 _install_forwarders()
 
@@ -21,6 +30,8 @@ _HOMES = {
     "MisfitWarning": "sbart_dist.model.checking.check",
     "SBARTDensity": "sbart_dist.estimator.sbart_density",
     "open_study": "sbart_dist.results.study",
+    "resume_study": "sbart_dist.study.from_python",
+    "run_study": "sbart_dist.study.from_python",
 }
 
 

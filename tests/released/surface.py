@@ -13,7 +13,20 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from sbart_dist.study.sweep import flatten, packaged_configs
 
-COMMANDS = ("run", "status", "report", "ui", "sync", "fit", "predict", "resume", "stop", "table", "drop", "prune")
+COMMANDS = (
+    "run",
+    "status",
+    "report",
+    "ui",
+    "sync",
+    "fit",
+    "predict",
+    "resume",
+    "stop",
+    "table",
+    "drop",
+    "prune",
+)
 MODULES = """
     sbart_dist sbart_dist.cli sbart_dist.report sbart_dist.study.results sbart_dist.study.status
     sbart_dist.model.interface sbart_dist.model.posterior sbart_dist.model.sbart sbart_dist.model.sbart_posterior

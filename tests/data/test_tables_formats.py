@@ -159,3 +159,40 @@ def test_digits_that_a_file_declares_as_text_stay_categories(tmp_path, name):
     write(tmp_path / name, **{"write_index" if name.endswith("dta") else "index": False})
     assert read_table(tmp_path / name)["area"].tolist() == frame["area"].tolist()
     assert read_table(tmp_path / name, numeric="area")["area"].tolist() == [8001, 1010, 8001, 50667]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_with_two_data_sets_gives_the_one_that_is_named(tmp_path, version):
+    members = []
+    for name, rows in (("DEMO", 33), ("LABS", 7)):
+        table = pd.DataFrame({name.lower(): np.arange(rows, dtype=float), "id": 1.0})
+        pyreadstat.write_xport(table, tmp_path / name, table_name=name, file_format_version=version)
+        members.append((tmp_path / name).read_bytes())
+    (tmp_path / "both.xpt").write_bytes(members[0] + members[1][240:])  # one library header
+    assert read_table(tmp_path / "both.xpt", sheet="DEMO")["demo"].tolist() == list(range(33))
+    assert read_table(tmp_path / "both.xpt", sheet="labs")["labs"].tolist() == list(range(7))
+    for sheet in (None, "other"):
+        with pytest.raises(InputError, match="Choose among 'DEMO', 'LABS' with --sheet"):
+            read_table(tmp_path / "both.xpt", sheet=sheet)
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav", "xpt"])
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [
+        ("latin-1", "Genève"),
+        ("iso8859_2", "Łódź"),
+        ("mac_roman", "Zürich"),
+        ("ms932", "東京"),
+        ("U8", "voilà"),
+    ],
+)
+def test_any_python_name_of_an_encoding_reads_a_statistical_file(tmp_path, suffix, encoding, word):
+    path, content = tmp_path / f"table.{suffix}", word.encode(encoding)
+    blank = "q" * len(content)
+    write = {"dta": pyreadstat.write_dta, "sav": pyreadstat.write_sav, "xpt": pyreadstat.write_xport}[suffix]
+    labels = {} if suffix == "xpt" else {"variable_value_labels": {"code": {1: blank}}}
+    write(pd.DataFrame({"town": [blank, "a"], "code": np.int32(1)}), path, **labels)
+    path.write_bytes(path.read_bytes().replace(blank.encode(), content))
+    table = read_table(path, encoding=encoding)
+    assert table["town"].tolist() == [word, "a"] and table["code"].iloc[0] == (word if labels else 1)

@@ -5,12 +5,15 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
+from sbart_dist.data.tables.columns import as_cells
 from sbart_dist.data.tables.decoding import find_encoding, open_bytes
 from sbart_dist.data.tables.layout import SAMPLE_ROWS, Row, Sheet, lay_out_parts
 from sbart_dist.data.tables.options import ReadOptions
+from sbart_dist.data.tables.quotes import marking_quoted_values, quoted_digit_columns
 from sbart_dist.errors import InputError
 
 _DELIMITERS = "\t;|,"  # the comma loses a tie, because it also occurs within names and numbers
@@ -38,9 +41,22 @@ def read_delimited_parts(
         delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(start, path))
         # Between commas, one field too many is more likely a decimal comma than R's row numbers.
         rows = _rows(chain(start, file), delimiter)
+        codes = None
         for sheet in lay_out_parts(rows, options.header_line, notes, delimiter != ",", part_rows):
+            codes = _quoted_codes(start, delimiter, sheet) if codes is None else codes
+            for k in codes:
+                sheet.columns[k] = as_cells(sheet.columns[k])._replace(is_text=True)
             # Semicolons are the mark of a locale where 1.234 may well be a whole number.
             yield sheet._replace(points_are_decimal=delimiter != ";")
+
+
+def _quoted_codes(start: list[str], delimiter: str, sheet: Sheet) -> set[int]:
+    """Judged from the rows of data among the file's first lines."""
+    data_lines, rows = set(sheet.lines[: len(start)]), []
+    with suppress(InputError):  # those lines may end within a quoted cell
+        for row in _rows(marking_quoted_values(start), delimiter):
+            rows += [row] * (row.line in data_lines)
+    return quoted_digit_columns(rows)
 
 
 def _find_delimiter(lines: list[str], path: Path) -> str:

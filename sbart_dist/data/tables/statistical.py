@@ -1,6 +1,9 @@
 """Files of Stata, SAS and SPSS, which type their columns and may label their values."""
 
+import codecs
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,7 @@ from sbart_dist.data.tables.columns import as_cells
 from sbart_dist.data.tables.layout import Sheet
 from sbart_dist.data.tables.names import tidy
 from sbart_dist.data.tables.options import Kind, ReadOptions, check_size
+from sbart_dist.data.tables.transport import one_data_set
 from sbart_dist.errors import InputError
 
 
@@ -21,24 +25,46 @@ def read_statistical(
     import pyreadstat
 
     read: Callable[..., Any] = getattr(pyreadstat, function)
-    if function == "read_xport" and path.stat().st_size % 80:  # it records no count of rows to check
-        raise InputError("it is damaged or cut short: a SAS transport file is made of 80-byte records")
+    # pyreadstat knows other names of encodings than Python does. Latin-1 hands us the bytes as they are.
+    read = partial(read, encoding=options.encoding and "ISO-8859-1")
+    decode = partial(_decoded, encoding=options.encoding)
     try:
-        _, about = read(str(path), metadataonly=True, encoding=options.encoding)
-        check_size(about.number_rows or 0, about.number_columns)
-        # Each part is found by reading from the file's start, so there should be few.
-        rows = 0 if part_rows is None else 8 * part_rows
-        for first in count(0, rows):
-            frame, about = read(str(path), encoding=options.encoding, row_offset=first, row_limit=rows)
-            if first and frame.empty:
-                return
-            labels = {tidy(name): by_value for name, by_value in about.variable_value_labels.items()}
-            columns = [_typed(column, about.readstat_variable_types[name]) for name, column in frame.items()]
-            yield from_series(columns, first)._replace(value_labels=labels)
-            if len(frame) != rows:
-                return
-    except UnicodeDecodeError:
-        raise InputError("its text is not UTF-8. Name its --encoding, such as cp1252") from None
+        with one_data_set(path, options.sheet) if function == "read_xport" else nullcontext(path) as file:
+            _, about = read(str(file), metadataonly=True)
+            check_size(about.number_rows or 0, about.number_columns)
+            # Each part is found by reading from the file's start, so there should be few.
+            rows = 0 if part_rows is None else 8 * part_rows
+            for first in count(0, rows):
+                frame, about = read(str(file), row_offset=first, row_limit=rows)
+                if first and frame.empty:
+                    return
+                yield _as_sheet(frame, about, first, decode)
+                if len(frame) != rows:
+                    return
+    except UnicodeError:
+        raise InputError(
+            f"its text is not {options.encoding or 'UTF-8'}. Name its --encoding, such as cp1252"
+        ) from None
+
+
+def _as_sheet(frame: pd.DataFrame, about: Any, rows_before: int, decode: Callable[[Any], Any]) -> Sheet:
+    labels = {
+        tidy(decode(name)): {decode(value): decode(label) for value, label in by_value.items()}
+        for name, by_value in about.variable_value_labels.items()
+    }
+    columns = []
+    for name, column in frame.items():
+        is_text = about.readstat_variable_types[name] == "string"
+        typed = column.map(decode).astype("string") if is_text else _typed(column)
+        columns.append(typed.rename(decode(name)))
+    return from_series(columns, rows_before)._replace(value_labels=labels)
+
+
+def _decoded(value: Any, encoding: str | None) -> Any:
+    """A field of fixed width may end in half a character, which is dropped."""
+    if encoding is None or not isinstance(value, str):
+        return value
+    return codecs.getincrementaldecoder(encoding)().decode(value.encode("latin-1"))
 
 
 def from_series(columns: list[pd.Series], rows_before: int = 0) -> Sheet:
@@ -74,10 +100,8 @@ def labelled(
     return column
 
 
-def _typed(column: pd.Series, declared: str) -> pd.Series:
+def _typed(column: pd.Series) -> pd.Series:
     """Whole numbers with a gap come as Python objects."""
-    if declared == "string":
-        return column.astype("string")
     numbers = ("integer", "floating", "mixed-integer-float", "empty", "integer-na")
     is_numbers = column.dtype == object and pd.api.types.infer_dtype(column) in numbers
     return column.astype(float) if is_numbers else column

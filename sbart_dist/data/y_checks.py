@@ -15,6 +15,7 @@ _REFUSED_MASS = 0.2
 _NOTED_MASS = 0.03
 _SPIKE = 10  # a point mass is this many times as common as the values around it
 _FINE_LATTICE = 200  # with more steps than this, rounding cannot account for a common value
+_LIMIT_FAULT = "is a limit (keep such rows as censored: for <0.5, give y=-inf and y_upper=0.5)"
 
 
 class Outcome(NamedTuple):
@@ -123,7 +124,10 @@ def _numbers(column: pd.Series, subject: str) -> np.ndarray:
         raise InputError(f"{subject} must be real numbers ({held})")
     if column.dtype.kind not in "biuf":
         numbers = pd.to_numeric(column.astype(object), errors="coerce")
-        _refuse_any(column, (numbers.isna() & column.notna()).to_numpy(), subject, "is not a number")
+        unread = (numbers.isna() & column.notna()).to_numpy()
+        is_limit = column.astype(str).str.match(r"\s*[<>≤≥]").to_numpy()
+        _refuse_any(column, unread & is_limit, subject, _LIMIT_FAULT)
+        _refuse_any(column, unread, subject, "is not a number")
         column = numbers
     return column.to_numpy(dtype=np.float64, na_value=np.nan)
 

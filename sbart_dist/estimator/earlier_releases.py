@@ -19,11 +19,21 @@ network_scale_sd network_shape_sd warp_sd tilt_beside_network level_sd"""
 
 def with_later_settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """A stored fit's parameters, with each setting that was added since at the value that changes nothing."""
-    if Settings.model_fields.keys() <= parameters.keys():
+    if _is_current(parameters):
         return dict(parameters)
     from sbart_dist.targets.defaults import BEFORE_THEY_WERE_ARGUMENTS, merged  # Hydra is slow to import
 
     return merged(BEFORE_THEY_WERE_ARGUMENTS["sbart_dist.model.sbart.SBART"], parameters)
+
+
+def settings_to_continue(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> dict[str, Any]:
+    """An earlier release's settings, if what is asked for differs from them only by today's defaults."""
+    earlier = with_later_settings(stored)
+    defaults = Settings().model_dump(mode="json")
+    chosen = [name for name, value in defaults.items() if asked.get(name, value) != value]
+    if _is_current(stored) or any(asked[name] != earlier.get(name) for name in [*chosen, "random_state"]):
+        return {}
+    return {name: earlier[name] for name in defaults if name in earlier}
 
 
 def model_identity(settings: Settings) -> tuple[dict[str, Any], str]:
@@ -37,3 +47,7 @@ def model_identity(settings: Settings) -> tuple[dict[str, Any], str]:
     if Settings.checked(**with_later_settings(first)) == settings:
         return first, _FIRST_VERSION
     return values, __version__
+
+
+def _is_current(parameters: Mapping[str, Any]) -> bool:
+    return Settings.model_fields.keys() <= parameters.keys()

@@ -58,3 +58,23 @@ def test_an_empty_end_is_unbounded(tmp_path):
 )
 def test_bad_columns_are_refused(tmp_path, capsys, table, flags, message):
     assert fit(table, tmp_path, *flags) == 2 and message in capsys.readouterr().err
+
+
+def test_a_target_with_detection_limits_is_censored_and_positive(tmp_path, capsys):
+    level = np.exp(2 * TABLE["x"] + RNG.normal(0, 0.8, 600)).round(3)[:200]
+    cells = np.select([level < 2, level >= 12], ["<2", ">= 12"], level.astype(str))
+    assert fit(pd.DataFrame({"x": TABLE["x"][:200], "month": cells}), tmp_path) == 0
+    model = SBARTDensity.load(tmp_path / "fit")
+    assert (np.isneginf(model.record_.y) == (level < 2)).all()
+    assert (np.isposinf(model.record_.y_upper) == (level >= 12)).all()
+    assert model.predict_cdf(TABLE[:50], [0]).max() == 0
+    assert "leave-one-out PIT" in capsys.readouterr().out
+
+
+def test_the_kind_of_weight_is_saved_and_a_misfit_is_printed_with_its_override(tmp_path, capsys):
+    cost = np.where(TABLE["died"], 0, RNG.lognormal(5, 1, 600))
+    table = pd.DataFrame({"x": TABLE["x"], "month": cost, "w": 2})[:200]
+    assert fit(table, tmp_path, "--weight", "w", "--weight-kind", "frequency", "model.point_masses=[]") == 0
+    printed = capsys.readouterr().out
+    assert "Warning: The fit does not match" in printed and "Try model.point_masses=[0]." in printed
+    assert SBARTDensity.load(tmp_path / "fit").weight_kind == "frequency"

@@ -79,3 +79,25 @@ def test_parts_use_the_evidence_of_the_whole_file(tmp_path, name):
         pd.concat(part.frame for part in found), whole.frame, check_index_type=False
     )
     assert pd.concat(part.verbatim for part in found)["count"].tolist() == whole.verbatim["count"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds"),
+    [
+        ('"subject","age","y"\n"101",31,0.5\nNA,40,1.5\n"102",31,2\n', "Off"),
+        ('Title\n\nsubject;y\n"101";0,5\n"102";1,5\n"102";3\n', "Of"),
+        ('"subject","age","y"\n"101","31","0.5"\n"102","40","1.5"\n', "fff"),  # everything is quoted
+        ('price,y\n"1,250",0.5\n"2,300",1.5\n', "ff"),  # quoted for its comma
+    ],
+)
+def test_quoted_digits_are_codes_where_other_numbers_are_bare(tmp_path, text, kinds):
+    (tmp_path / "t.csv").write_text(text)
+    assert "".join(dtype.kind for dtype in read_table(tmp_path / "t.csv").dtypes) == kinds
+
+
+@pytest.mark.parametrize("cell", ["<0.006", "≥ 9", "ND"])
+def test_a_limit_among_numbers_is_refused_with_advice_that_keeps_its_row(tmp_path, cell):
+    (tmp_path / "t.csv").write_text(f"lead,y\n0.01,1\n{cell},2\n0.02,3\n0.5,4\n", encoding="utf-8")
+    with pytest.raises(InputError, match="is a limit, not a value. Keep such rows") as caught:
+        read_table(tmp_path / "t.csv")
+    assert "--missing" not in str(caught.value)

@@ -1,6 +1,7 @@
 """`sbart-dist fit`: fit the model to a table and save it. Also `sbart-dist resume`, for the folder of a fit."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,13 +11,15 @@ from sbart_dist.cli.fits.read_options import add_table_options, print_columns, r
 from sbart_dist.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sbart_dist.data.tables import LoadedTable
     from sbart_dist.estimator.fit_plan import FitPlan
     from sbart_dist.estimator.sbart_density import SBARTDensity
     from sbart_dist.estimator.training import Training
 
 _SHOWN_PREDICTORS = 10
-_NOT_ON_READING = ("overrides", "output", "dry_run", "jobs")
+_NOT_ON_READING = ("overrides", "output", "dry_run", "jobs", "weight_kind")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--target", required=True, metavar="COLUMN", help="the column whose density is wanted")
     add("--output", required=True, metavar="DIR", help="a new or empty folder, or an earlier fit to replace")
     add("--dry-run", action="store_true", help="read and check everything, but do not fit")
-    add("--weight", metavar="COLUMN", help="a row with weight w counts as w copies of it")
+    add("--weight", metavar="COLUMN", help="how much each row counts; see --weight-kind")
+    add(
+        "--weight-kind",
+        choices=["auto", "survey", "frequency"],
+        default="auto",
+        help="survey weights are only relative; a frequency is a number of observations (default: auto)",
+    )
     censoring = parser.add_mutually_exclusive_group().add_argument
     censoring(
         "--event", metavar="COLUMN", help="1 where the target is exact, 0 where it is censored on the right"
@@ -39,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--predictor": "use only these (default: all but the target)",
         "--ignore": "leave this one out",
         "--categorical": "take this one as categories, though it holds numbers",
-        "--numeric": "take this one as numbers, though it is stored as text or has leading zeros",
+        "--numeric": "take this one as numbers, though it is stored as text, is quoted or has leading zeros",
     }.items():
         columns.add_argument(flag, action="append", default=[], metavar="COLUMN", help=meaning)
     add_table_options(parser)
@@ -51,11 +60,15 @@ def run(args: argparse.Namespace) -> int:
 
     tolerate_any_text()
     parameters, cluster = fit_config(args.overrides)
+    if args.weight_kind != "auto":
+        parameters["weight_kind"] = args.weight_kind
     plan = _plan(parameters, args.jobs)
     check_destination(args.output)
     training = _read(args, plan)
     if args.dry_run:
         return 0
+    if earlier := _settings_of_earlier_release(args.output, parameters, training):
+        plan = _plan(parameters | earlier, args.jobs)
     source = {name: value for name, value in vars(args).items() if name not in _NOT_ON_READING}
     source["file"] = str(Path(args.file).expanduser().absolute())
     return _fit(
@@ -70,6 +83,7 @@ def run(args: argparse.Namespace) -> int:
 def resume(folder: str, overrides: Sequence[str], jobs: int = -1) -> int:
     """Finish or lengthen the fit in the folder. Its file is read again only if the fit lacks some of the rows."""
     from sbart_dist.cli.fits.overrides import changed_lengths
+    from sbart_dist.estimator.earlier_releases import with_later_settings
     from sbart_dist.estimator.training import Training
     from sbart_dist.store.fits.interrupted import read_interrupted
     from sbart_dist.store.fits.saved import is_fit, read_fit
@@ -85,7 +99,7 @@ def resume(folder: str, overrides: Sequence[str], jobs: int = -1) -> int:
             name: getattr(record, name) for name in ("parameters", "missing", "named_columns")
         }
     lengths, cluster = changed_lengths(overrides)
-    plan = _plan(about["parameters"] | lengths, jobs)
+    plan = _plan(with_later_settings(about["parameters"]) | lengths, jobs)
     training = Training.from_record(record) if record else None
     if training is None or about.get("table", training.digest()) != training.digest():
         if not about.get("source") or not Path(about["source"]["file"]).is_file():
@@ -100,6 +114,19 @@ def resume(folder: str, overrides: Sequence[str], jobs: int = -1) -> int:
     return _fit(plan, training, folder, origin, cluster)
 
 
+def _settings_of_earlier_release(
+    folder: str, parameters: dict[str, Any], training: "Training"
+) -> dict[str, Any]:
+    """Of the chains that it left interrupted, if this command asks for nothing else: defaults have changed since."""
+    from sbart_dist.estimator.earlier_releases import settings_to_continue
+    from sbart_dist.store.fits.interrupted import read_interrupted
+
+    interrupted = read_interrupted(folder)
+    if not interrupted or interrupted[0]["table"] != training.digest():
+        return {}
+    return settings_to_continue(interrupted[0]["parameters"], parameters)
+
+
 def _plan(parameters: dict[str, Any], jobs: int) -> "FitPlan":
     from sbart_dist.estimator.fit_plan import FitPlan
     from sbart_dist.estimator.sbart_density import SBARTDensity
@@ -108,15 +135,14 @@ def _plan(parameters: dict[str, Any], jobs: int) -> "FitPlan":
 
 
 def _read(args: argparse.Namespace, plan: "FitPlan") -> "Training":
-    from sbart_dist.data.censoring import ends_from_event, ends_from_upper
+    from sbart_dist.data.censoring import ends_from_event, ends_from_signs, ends_from_upper
     from sbart_dist.data.tables import find_column, load_table
     from sbart_dist.estimator.training import Training
 
     given = {role: name for role in ("target", "weight", "event", "upper") if (name := getattr(args, role))}
     chosen = [*given.values(), *args.predictor] if args.predictor else None
-    table = load_table(
-        args.file, read_options(args, columns=chosen, numeric=[*given.values(), *args.numeric])
-    )
+    options = read_options(args, columns=chosen, numeric=[*given.values(), *args.numeric])
+    table = load_table(args.file, options, censored=None if args.event or args.upper else args.target)
     names = {role: find_column(table.frame.columns, name) for role, name in given.items()}
     if len(set(names.values())) < len(names):
         raise InputError(f"{' and '.join(f'--{role}' for role in names)} must name different columns")
@@ -126,6 +152,8 @@ def _read(args: argparse.Namespace, plan: "FitPlan") -> "Training":
         y, upper = ends_from_event(y, columns["event"])
     elif args.upper:
         y, upper = ends_from_upper(y, columns["upper"])
+    elif table.limit_signs is not None:
+        y, upper = ends_from_signs(y, table.limit_signs)
     X = table.frame.drop(columns=list(names.values()))
     training = Training.of(X, y, plan.sampler.settings, upper, columns.get("weight"))
     _print_table(
@@ -139,13 +167,15 @@ def _read(args: argparse.Namespace, plan: "FitPlan") -> "Training":
 
 def _fit(plan: "FitPlan", training: "Training", folder: str, origin: dict[str, Any], cluster: Any) -> int:
     from sbart_dist.cli.fits.output_folder import fit_into
+    from sbart_dist.estimator.checking import check_of
     from sbart_dist.estimator.sbart_density import SBARTDensity
     from sbart_dist.store.fits.saved import is_fit
 
     replaced = is_fit(folder)
     record = fit_into(folder, plan, training, origin, cluster)
-    _print_notes([note for note in record.notes if note not in training.notes])
-    _print_result(SBARTDensity.from_record(record))
+    misfit = check_of(record).warning
+    _print_notes([note for note in record.notes if note not in (*training.notes, misfit)])
+    _print_result(SBARTDensity.from_record(record), misfit)
     print(f"\nSaved to {folder}{', in place of the earlier fit' * replaced}.")
     return 0
 
@@ -156,12 +186,19 @@ def _print_table(table: "LoadedTable", roles: dict[str, str], used: set[str]) ->
     print_columns(table, roles | others, sys.stdout)
 
 
+def _as_overrides(advice: str) -> str:
+    """Names a setting as the command line does: model.lower=0."""
+    return re.sub(
+        r"(?<= )(?=(point_masses|lower|upper|y_step|y_transform|n_trees)=)|(?<=\()(?=base=)", "model.", advice
+    )
+
+
 def _print_notes(notes: list[str]) -> None:
     for note in notes:
         print(f"Note: {note}")
 
 
-def _print_result(model: "SBARTDensity") -> None:
+def _print_result(model: "SBARTDensity", misfit: str | None) -> None:
 
     shares = zip(model.feature_importances_, model.record_.encoding["predictors"], strict=True)
     ranked = sorted((pair for pair in shares if pair[0] > 0), reverse=True)
@@ -171,9 +208,22 @@ def _print_result(model: "SBARTDensity") -> None:
         print(f"  {share:6.1%}  {name}")
     if len(ranked) > _SHOWN_PREDICTORS:
         print(f"  and {len(ranked) - _SHOWN_PREDICTORS:,} more")
+    _print_check(model.check())
     line = (
         "R-hat of the density: median {median_rhat:.3f}, worst {worst_rhat:.3f}. Effective draws: {ess:.0f}."
     )
     print("\n" + line.format(**model.diagnostics_))
     for advice in model._convergence_advice():
         print(f"Warning: {advice}")
+    if misfit:
+        print(f"Warning: {_as_overrides(misfit)}")
+
+
+def _print_check(table: "pd.DataFrame") -> None:
+    print("\nThe training data beside what the fit predicts for it:")
+    width = max(map(len, table.index))
+    print(f"  {'':<{width}}  {'data':>10}  {'fit':>10}  {'99% interval':^24}")
+    for name, observed, predicted, lower, upper, verdict in table.itertuples():
+        print(
+            f"  {name:<{width}}  {observed:10.4g}  {predicted:10.4g}  {lower:10.4g} to {upper:<10.4g}  {verdict}"
+        )

@@ -7,6 +7,7 @@ from typing import Any
 
 from sbart_dist.cli.fits.overrides import Cluster
 from sbart_dist.errors import InputError
+from sbart_dist.estimator.checking import with_check
 from sbart_dist.estimator.fit_plan import FitPlan
 from sbart_dist.estimator.fitting import Fitting, why_chains_start_again
 from sbart_dist.estimator.progress import FitProgress
@@ -32,7 +33,7 @@ def fit_into(
 
     try:
         with interruptible() if threading.current_thread() is threading.main_thread() else nullcontext():
-            record = _run(fitting, cluster)
+            record = with_check(_run(fitting, cluster))
             save(record)
     except BaseException as error:
         if fitting.progress.iterations > at_start:

@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.cli.fits.overrides import prediction_cluster
     from sbart_dist.data.tables import open_parts, write_csv
+    from sbart_dist.estimator.checking import unsettled
     from sbart_dist.estimator.sbart_density import SBARTDensity
     from sbart_dist.model.preprocessing.table_encoding import Encoding
 
@@ -64,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
             open_parts(args.file, options, kinds, tuple(args.keep), _ROWS_PER_CHUNK) as parts,
         ):
             count, outside = _check(parts(), encoding)
+            for note in unsettled(model.record_, args.quantiles, mean=True):
+                print(f"Note: {note}", file=sys.stderr)
             request = _Request(model, args.quantiles, args.above, args.at, args.flag_outside or outside > 0)
             with _mapping(cluster) as map_parts:
                 for number, result in enumerate(
@@ -126,7 +129,7 @@ def _predict(request: _Request, table: "LoadedTable") -> "pd.DataFrame":
 
     model, rows = request.model, table.frame
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Column ")  # `_check` has said it once for all parts
+        warnings.filterwarnings("ignore", "Column |The data can")  # said once already, for all parts
         result = model.predict_summary(rows, request.quantiles)
         if request.above:
             result[[f"p_above_{y:.10g}" for y in request.above]] = model.predict_exceedance(

@@ -19,7 +19,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHAR", help="one character, or 'tab'")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates like 01/02/03")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the data set of a SAS transport file")
     add("--header-line", type=int, metavar="N", help="the line that holds the column names")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sbart_dist.data.tables.cells import MISSING, MISSING_VALUE, Cells, Unreadable
+from sbart_dist.data.tables.cells import MISSING, MISSING_VALUE, Cells, Unreadable, is_limit
 from sbart_dist.data.tables.dates import is_date, parse_dates
 from sbart_dist.data.tables.names import tidy
 from sbart_dist.data.tables.numbers import combine, parse_number
@@ -17,6 +17,11 @@ from sbart_dist.data.tables.options import Kind, ReadOptions
 _PLAIN = r"^([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|NA|NaN|nan|)$"
 _COULD_BE_THOUSANDS = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
 _FEW_LEVELS = 12
+_LIMIT_ADVICE = (
+    "is a limit, not a value. Keep such rows, as dropping them biases a fit. The target of 'sbart-dist fit' is "
+    "read as censored if it gives the limit, as in <0.5, without --event or --upper. In a predictor, write the "
+    "limit itself, and add a column that marks those rows"
+)
 
 
 @dataclass
@@ -176,5 +181,7 @@ def _without_codes(values: np.ndarray, options: ReadOptions) -> np.ndarray:
 
 
 def _refuse_first(misfits: list[str], kind: str) -> None:
+    if kind == "number" and (limits := list(filter(is_limit, misfits))):
+        raise Unreadable(limits[0], _LIMIT_ADVICE)
     if misfits:
         raise Unreadable(misfits[0], f"is not a {kind}. Correct it, or name it with --missing")

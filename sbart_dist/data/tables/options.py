@@ -16,19 +16,43 @@ MAX_CELLS = 500_000_000
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The flags of `fit` and `predict`, as keywords. What is left as None is found from the file."""
+    """The flags of `fit` and `predict`, as keywords. What is left as None is found from the file.
 
-    columns: Sequence[str] | None = None  # read only these
-    categorical: Sequence[str] = ()  # columns to take as categories, whatever they look like
+    Parameters
+    ----------
+    columns : list of str, optional
+        Read only these.
+    categorical : list of str
+        Columns to take as categories, whatever they look like.
+    ignore : list of str
+        Columns to leave out.
+    missing : list of str or float
+        More spellings of a missing value.
+    encoding : str, optional
+        Any name that Python knows.
+    delimiter : str, optional
+        One character, or "tab".
+    decimal : {".", ","}, optional
+    date_order : {"dmy", "mdy", "ymd"}, optional
+    sheet : str, optional
+        The sheet of a workbook, or the data set of a SAS transport file.
+    header_line : int, optional
+        The line that holds the column names, from 1.
+    numeric : list of str
+        Columns of numbers that are quoted, stored as text or padded with zeros.
+    """
+
+    columns: Sequence[str] | None = None
+    categorical: Sequence[str] = ()
     ignore: Sequence[str] = ()
-    missing: Sequence[str | float] = ()  # more spellings of a missing value
+    missing: Sequence[str | float] = ()
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     sheet: str | None = None
     header_line: int | None = None
-    numeric: Sequence[str] = ()  # columns of numbers that are stored as text or padded with zeros
+    numeric: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name in ("columns", "categorical", "ignore", "missing", "numeric"):

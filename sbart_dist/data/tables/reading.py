@@ -14,12 +14,12 @@ import pandas as pd
 import pyarrow as pa
 
 from sbart_dist.data.missing_codes import likely_codes
-from sbart_dist.data.tables.cells import Cells, Unreadable
+from sbart_dist.data.tables.cells import Cells, Unreadable, without_limit_signs
 from sbart_dist.data.tables.columns import Column, as_cells, interpret
 from sbart_dist.data.tables.format_examples import format_examples, joined
 from sbart_dist.data.tables.formats import read_parts, read_sheet
 from sbart_dist.data.tables.layout import Sheet
-from sbart_dist.data.tables.names import find_columns, tidy
+from sbart_dist.data.tables.names import find_column, find_columns, tidy
 from sbart_dist.data.tables.options import Kind, ReadOptions, check_size
 from sbart_dist.data.tables.statistical import labelled
 from sbart_dist.errors import InputError
@@ -31,6 +31,7 @@ class LoadedTable:
     remarks: dict[str, list[str]]  # for each column, how its text was taken, where that is not obvious
     notes: list[str]  # sentences on the file as a whole
     verbatim: pd.DataFrame  # the columns asked for as text
+    limit_signs: np.ndarray | None = None  # of each cell of the censored column, if any is like "<0.5"
 
     def describe(self, name: str) -> tuple[Kind, str]:
         """A column's kind, and its content in a few words."""
@@ -52,7 +53,27 @@ class LoadedTable:
 
 
 def read_table(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """A text, Parquet, Excel, OpenDocument, Stata, SAS or SPSS file. The keywords are those of `ReadOptions`."""
+    """Read a text, Parquet, Excel, OpenDocument, Stata, SAS or SPSS file as `sbart-dist fit` does.
+
+    Parameters
+    ----------
+    path : str or path
+        Its content decides the format.
+    **options
+        The fields of `ReadOptions`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        (rows, columns) of floats, dates and categories, indexed by the line or row in the file.
+
+    Examples
+    --------
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "sales.csv").write_text("price;town\\n1.234,50;Bern\\n980;Oslo\\n")
+    ...     read_table(Path(folder, "sales.csv"))["price"].tolist()
+    [1234.5, 980.0]
+    """
     return load_table(path, ReadOptions(**options)).frame
 
 
@@ -61,11 +82,31 @@ def load_table(
     options: ReadOptions,
     only: Mapping[str, Kind] | None = None,
     verbatim: tuple[str, ...] = (),
+    censored: str | None = None,
 ) -> LoadedTable:
-    """With `only`, just those columns are read, as those kinds and under those spellings."""
+    """Read a file, with an account of how each column was taken.
+
+    Parameters
+    ----------
+    path : str or path
+    options : ReadOptions
+    only : dict, optional
+        Read just these columns, under these spellings and as these kinds: "number", "date" or "category".
+    verbatim : tuple of str
+        Columns to give as their text too.
+    censored : str, optional
+        A column in which cells such as "<0.5" are read as the limit, with the sign in `limit_signs`.
+
+    Returns
+    -------
+    LoadedTable
+        Its `frame` is (rows, columns), its `remarks` are by column, and its `notes` are on the whole file.
+    """
     notes: list[str] = []
     with _rereadable(path) as file, _errors_naming(path):
-        return _interpreted(read_sheet(file, options, notes), notes, options, only, verbatim)
+        sheet = read_sheet(file, options, notes)
+        signs = None if censored is None else _take_limit_signs(sheet, censored)
+        return replace(_interpreted(sheet, notes, options, only, verbatim), limit_signs=signs)
 
 
 @contextmanager
@@ -128,6 +169,16 @@ def _rereadable(given: str | os.PathLike[str]) -> Iterator[Path]:
             while copy.write(pipe.read(2**22)):
                 check_size(size=copy.tell())
         yield Path(folder, path.name)
+
+
+def _take_limit_signs(sheet: Sheet, name: str) -> np.ndarray | None:
+    """Removes them from the sheet's column."""
+    names = [each or f"Unnamed: {position}" for position, each in enumerate(sheet.names)]
+    position = names.index(find_column(dict.fromkeys(names), name))
+    if not isinstance(column := sheet.columns[position], Cells):
+        return None
+    sheet.columns[position], signs = without_limit_signs(column)
+    return signs if (signs != "").any() else None
 
 
 def _interpreted(

@@ -12,7 +12,16 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def write_csv(frame: pd.DataFrame, file: IO[str], header: bool = True) -> None:
-    """Append the rows to an open file, without the index."""
+    """Append rows to an open file. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Its index is left out.
+    file : text file
+    header : bool
+        Whether to write the column names first.
+    """
     safe = frame.copy()
     for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
         safe[name] = frame[name].astype(object).map(_escaped, na_action="ignore")

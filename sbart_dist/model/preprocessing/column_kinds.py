@@ -37,9 +37,15 @@ def kind_of(name: str, present: pd.Series) -> Literal["number", "date", "ordered
     numerals = cells[is_number | cells.astype(str).str.fullmatch(_NUMERAL).to_numpy()]
     if 2 * len(numerals) >= len(cells) or 2 * numerals.nunique() >= max(cells.nunique(), 5):
         text = present[~is_number]
+        is_limit = str(text.iloc[0]).lstrip().startswith(("<", ">", "≤", "≥"))
+        advice = (
+            "write the limit and add a column that marks such rows"
+            if is_limit
+            else "make such values numbers or NaN"
+        )
         raise InputError(
             f"column {name!r} is mostly numbers but holds {str(text.iloc[0])!r} at row {text.index[0]}; "
-            "make such values numbers or NaN, or give the column the 'category' dtype"
+            f"{advice}, or give the column the 'category' dtype"
         )
     return "category"
 

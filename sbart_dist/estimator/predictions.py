@@ -1,7 +1,4 @@
-"""What a fitted `SBARTDensity` can say about new rows.
-
-A `grid`, `levels` or `thresholds` is one sequence for all rows, or an array with a row for each. Bands use every draw.
-"""
+"""What a fitted `SBARTDensity` can say about new rows."""
 
 from typing import Any
 
@@ -19,53 +16,224 @@ class Predictions(Scores):
     """The half of `SBARTDensity` that reads a fit."""
 
     def predict(self, X: Any) -> np.ndarray:
-        """The conditional mean: (rows,)."""
+        """The conditional mean of y.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
         return self._fit.mean(self._rows(X))
 
     def predict_summary(self, X: Any, levels: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)) -> pd.DataFrame:
-        """Mean, standard deviation and quantiles in one pass, in columns named mean, sd, q0.05, ..."""
+        """The mean, standard deviation and quantiles of y, in one pass.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        levels : array of shape (levels,)
+            Quantile levels, between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the index of X, and the columns `mean`, `sd`, `q0.05` and so on.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sbart_dist import SBARTDensity
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.random((200, 1))
+        >>> model = SBARTDensity(chains=1, warmup=200, draws=100, thin=1).fit(X, rng.normal(3 * X[:, 0]))
+        >>> list(model.predict_summary(X, [0.1, 0.9]))
+        ['mean', 'sd', 'q0.1', 'q0.9']
+        """
         rows, shared = self._rows(X), np.ravel(levels)
         names = ["mean", "sd", *(f"q{level:.10g}" for level in shared)]
         return pd.DataFrame(self._fit.summary(rows, shared), rows.index, names)
 
     def predict_quantiles(self, X: Any, levels: ArrayLike) -> np.ndarray:
-        """(rows, levels)."""
+        """Conditional quantiles of y.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        levels : array of shape (levels,) or (rows, levels)
+            Quantile levels, between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (rows, levels)
+        """
         return self._fit.quantiles(self._rows(X), levels)
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
-        """The equal-tailed interval that holds a new y with that probability: (rows, 2)."""
+        """The equal-tailed interval for a new y.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        coverage : float
+            The probability that it holds a new y.
+
+        Returns
+        -------
+        ndarray of shape (rows, 2)
+            Its lower and upper end.
+        """
         return self._fit.quantiles(self._rows(X), central_levels(coverage, "coverage"))
 
     def predict_region(self, X: Any, coverage: float = 0.9) -> list[np.ndarray]:
-        """The highest-density region of each row, as the ends of its one or more intervals: (k, 2)."""
+        """The smallest region for a new y, which is where the density is highest.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        coverage : float
+            The probability that it holds a new y.
+
+        Returns
+        -------
+        list of ndarray of shape (intervals, 2)
+            For each row, the ends of its one or more intervals.
+        """
         return self._fit.regions(self._rows(X), coverage)
 
     def predict_density(self, X: Any, grid: ArrayLike) -> np.ndarray:
-        """The posterior mean of f(y | x): (rows, grid). A point mass is given to the grid's nearest point."""
+        """The posterior mean of f(y | x). A point mass is given to the grid's nearest point.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sbart_dist import SBARTDensity
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.random((200, 1))
+        >>> model = SBARTDensity(chains=1, warmup=200, draws=100, thin=1).fit(X, rng.normal(3 * X[:, 0]))
+        >>> model.predict_density(X[:3], np.linspace(-3, 6, 50)).shape
+        (3, 50)
+        """
         return self._fit.density(self._rows(X), grid)
 
     def predict_cdf(self, X: Any, grid: ArrayLike) -> np.ndarray:
-        """P(Y <= y | x): (rows, grid)."""
+        """The distribution function P(Y <= y | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+        """
         return self._fit.cdf(self._rows(X), grid)
 
     def predict_exceedance(self, X: Any, thresholds: ArrayLike) -> np.ndarray:
-        """P(Y > threshold | x): (rows, thresholds), or (rows,) for a single number."""
+        """P(Y > threshold | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        thresholds : float, or array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+            Or (rows,), for a single number.
+        """
         return _shaped_as(thresholds, self._fit.survival(self._rows(X), thresholds))
 
     def predict_probability(self, X: Any, values: ArrayLike) -> np.ndarray:
-        """P(Y = value | x), of a count or a point mass: (rows, values), or (rows,) for a single number."""
+        """P(Y = value | x), of a count or a point mass.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        values : float, or array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+            Or (rows,), for a single number.
+        """
         return _shaped_as(values, self._fit.probability(self._rows(X), values))
 
     def predict_survival(self, X: Any, times: ArrayLike) -> np.ndarray:
-        """The survival curve P(Y > t | x): (rows, times), or (rows,) for a single number."""
+        """The survival curve P(Y > t | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        times : float, or array of shape (points,) or (rows, points)
+            Values of t.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+            Or (rows,), for a single number.
+        """
         return _shaped_as(times, self._fit.survival(self._rows(X), times))
 
     def predict_hazard(self, X: Any, times: ArrayLike) -> np.ndarray:
-        """f(t | x) / P(Y >= t | x), shaped as `predict_survival`. NaN where that probability is below 1e-5."""
+        """The hazard f(t | x) / P(Y >= t | x). It is NaN where that probability is below 1e-5.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        times : float, or array of shape (points,) or (rows, points)
+            Values of t.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+            Or (rows,), for a single number.
+        """
         return _shaped_as(times, self._fit.hazard(self._rows(X), times))
 
     def sample(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
-        """Draws of y for each row: (rows, n_samples). Successive calls differ, unless given the same seed."""
+        """New values of y. Successive calls differ, unless they are given the same seed.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        n_samples : int
+            How many for each row.
+        random_state : int, generator or None
+            The seed. None goes on in the stream that the model's own seed began.
+
+        Returns
+        -------
+        ndarray of shape (rows, n_samples)
+        """
         rows = self._rows(X)
         shape = (len(rows), whole_number("n_samples", n_samples, 1))
         return self._fit.quantiles(
@@ -73,40 +241,203 @@ class Predictions(Scores):
         )
 
     def density_draws(self, X: Any, grid: ArrayLike) -> xr.DataArray:
-        """Every draw of f(y | x), with dimensions (chain, draw, row, y)."""
+        """Every draw of f(y | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        xarray.DataArray of shape (chain, draw, row, y)
+        """
         return self._fit.draws_of("density", self._rows(X), grid)
 
+    def cdf_draws(self, X: Any, grid: ArrayLike) -> xr.DataArray:
+        """Every draw of P(Y <= y | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        xarray.DataArray of shape (chain, draw, row, y)
+        """
+        return self._fit.draws_of("cdf", self._rows(X), grid)
+
+    def quantile_draws(self, X: Any, levels: ArrayLike) -> xr.DataArray:
+        """Every draw of conditional quantiles.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        levels : array of shape (levels,) or (rows, levels)
+            Quantile levels, between 0 and 1.
+
+        Returns
+        -------
+        xarray.DataArray of shape (chain, draw, row, level)
+        """
+        return self._fit.draws_of("quantile", self._rows(X), levels)
+
+    def mean_draws(self, X: Any) -> xr.DataArray:
+        """Every draw of the conditional mean.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+
+        Returns
+        -------
+        xarray.DataArray of shape (chain, draw, row)
+        """
+        return self._fit.draws_of("mean", self._rows(X))
+
     def density_band(self, X: Any, grid: ArrayLike, probability: float = 0.95) -> Band:
-        """Pointwise credible limits (lower, upper) of f(y | x), each (rows, grid)."""
+        """Pointwise credible limits of f(y | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+        probability : float
+            The posterior probability between the limits.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (rows, points)
+            Equal-tailed limits, from all the draws.
+        """
         return self._fit.band("density", self._rows(X), grid, probability)
 
     def mean_band(self, X: Any, probability: float = 0.95) -> Band:
-        """Credible limits (lower, upper) of the conditional mean, each (rows,)."""
+        """Credible limits of the conditional mean.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        probability : float
+            The posterior probability between the limits.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (rows,)
+            Equal-tailed limits, from all the draws.
+        """
         return self._fit.band("mean", self._rows(X), [], probability)
 
     def quantile_band(self, X: Any, levels: ArrayLike, probability: float = 0.95) -> Band:
-        """Credible limits (lower, upper) of conditional quantiles, each (rows, levels)."""
+        """Credible limits of conditional quantiles.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        levels : array of shape (levels,) or (rows, levels)
+            Quantile levels, between 0 and 1.
+        probability : float
+            The posterior probability between the limits.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (rows, levels)
+            Equal-tailed limits, from all the draws.
+        """
         return self._fit.band("quantile", self._rows(X), levels, probability)
 
     def probability_band(self, X: Any, values: ArrayLike, probability: float = 0.95) -> Band:
-        """Credible limits (lower, upper) of P(Y = value | x), each (rows, values)."""
+        """Credible limits of P(Y = value | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        values : float, or array of shape (points,) or (rows, points)
+            Values of y.
+        probability : float
+            The posterior probability between the limits.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (rows, points)
+            Equal-tailed limits, from all the draws.
+        """
         return self._fit.band("probability", self._rows(X), values, probability)
 
     def survival_band(self, X: Any, times: ArrayLike, probability: float = 0.95) -> Band:
-        """Pointwise credible limits (lower, upper) of P(Y > t | x), each (rows, times)."""
+        """Pointwise credible limits of P(Y > t | x).
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        times : float, or array of shape (points,) or (rows, points)
+            Values of t.
+        probability : float
+            The posterior probability between the limits.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (rows, points)
+            Equal-tailed limits, from all the draws.
+        """
         return self._fit.band("survival", self._rows(X), times, probability)
 
     def hazard_band(self, X: Any, times: ArrayLike, probability: float = 0.95) -> Band:
-        """Pointwise credible limits (lower, upper) of the hazard, each (rows, times)."""
+        """Pointwise credible limits of the hazard.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+        times : float, or array of shape (points,) or (rows, points)
+            Values of t.
+        probability : float
+            The posterior probability between the limits.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (rows, points)
+            Equal-tailed limits, from all the draws.
+        """
         return self._fit.band("hazard", self._rows(X), times, probability)
 
     def outside_range(self, X: Any) -> np.ndarray:
-        """For each row, whether a predictor lies outside its training range, so that the model extrapolates."""
+        """Whether a predictor lies outside its training range, so that the model extrapolates.
+
+        Parameters
+        ----------
+        X : data frame or array of shape (rows, predictors)
+            The rows.
+
+        Returns
+        -------
+        ndarray of bool, of shape (rows,)
+        """
         rows = self._rows(X, quiet=True)
         return self._encoding.outside(rows)
 
     def importance(self) -> pd.DataFrame:
-        """By predictor: its `effect` on the density, in TV distance, and its mean number of uses by part."""
+        """How much each predictor matters to the density.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each predictor. Its `effect` is the mean TV distance that the density moves when it takes
+            another row's value. The other columns count its uses in each part of the model, per draw.
+        """
         posterior: Any = self._fit.thinned_to(None)
         return posterior.importance(self._record.X)
 

@@ -7,38 +7,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sbart_dist.model.effects.methods import Effects
+from sbart_dist.model.effects.predictors import TrainingRows
+from sbart_dist.model.effects.question import FitParts
+from sbart_dist.model.inversion import predictive_draws
 from sbart_dist.model.posterior import Posterior
+from sbart_dist.model.quantities import QUANTITIES
 from sbart_dist.model.summaries import Band, credible_band, highest_density_regions, over_rows
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Quantity(NamedTuple):
-    """Something about f(y | x) that each draw has a value of."""
-
-    of_draws: Callable[[Posterior, pd.DataFrame, Any], np.ndarray]  # (draws, rows, points), or (draws, rows)
-    dim: str | None = "y"  # of its points, if it has any
-
-
-QUANTITIES = {
-    "density": Quantity(lambda posterior, X, grid: posterior.density_draws(X, grid)),
-    "cdf": Quantity(lambda posterior, X, grid: posterior.cdf_draws(X, grid)),
-    "survival": Quantity(lambda posterior, X, times: np.clip(1 - posterior.cdf_draws(X, times), 0, 1)),
-    "probability": Quantity(lambda posterior, X, values: posterior.probability(X, values, average=False)),
-    "hazard": Quantity(lambda posterior, X, times: posterior.hazard(X, times, average=False)),
-    "quantile": Quantity(lambda posterior, X, levels: posterior.quantile_draws(X, levels), "level"),
-    "mean": Quantity(lambda posterior, X, _: posterior.mean_draws(X), None),
-}
-
-
-class FittedDensity(ABC):
+class FittedDensity(Effects, ABC):
     threads = 1
 
     @abstractmethod
@@ -54,6 +41,11 @@ class FittedDensity(ABC):
     @abstractmethod
     def coords(self) -> dict[str, np.ndarray]:
         """The numbers of the chains and of their draws, under "chain" and "draw"."""
+
+    @property
+    def training(self) -> TrainingRows:
+        """What `average` and `contrast` check their arguments against, and their default population."""
+        raise NotImplementedError
 
     def density(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
         return over_rows(self._for_densities.density, X, grid, self.threads)
@@ -109,6 +101,13 @@ class FittedDensity(ABC):
         )
         return self._labelled(values.T, "y").assign_coords(row=np.flatnonzero(known))
 
+    def posterior_predictive(self, X: pd.DataFrame, rng: np.random.Generator) -> "xr.DataArray":
+        """A new y from each draw's density at each row: (chain, draw, row)."""
+        posterior = self.thinned_to(None)
+        uniform = rng.random((len(X), posterior.n_draws))
+        values = over_rows(partial(predictive_draws, posterior), X, uniform, self.threads)
+        return self._labelled(values.T, "y")
+
     def draws_of(self, quantity: str, X: pd.DataFrame, points: ArrayLike = ()) -> "xr.DataArray":
         """Every draw of one of the `QUANTITIES`: (chain, draw, row) and, if it has points, their dimension."""
         of_draws, dim = QUANTITIES[quantity]
@@ -122,6 +121,9 @@ class FittedDensity(ABC):
         posterior = self.thinned_to(None)
         of_draws = partial(QUANTITIES[quantity].of_draws, posterior)
         return credible_band(of_draws, X, points, probability, self.threads, posterior.n_draws)
+
+    def _fit_and_rows(self, X: Any) -> tuple[FitParts, pd.DataFrame | None]:
+        return FitParts(self.thinned_to, self.training, self.threads), X
 
     @property
     def _for_densities(self) -> Posterior:

@@ -15,6 +15,7 @@ from sbart_dist.model.tabulated import RESOLUTION, invert, moments
 Quantity = Literal["density", "log_density", "cdf"]
 
 _VALUES_PER_CHUNK = 2_000_000  # bounds the memory of any summary, whatever the number of rows
+_VALUES_PER_BATCH = 500_000
 _PILOT_DRAWS = 16
 _NODE_LEVELS = ndtr(np.linspace(-4.75, 4.75, 64))
 _NODES = 128
@@ -22,7 +23,13 @@ _CRPS_LEVELS = (np.arange(1000) + 0.5) / 1000
 
 
 class Posterior(ABC):
-    """Draws of f(y | x). Methods ending in `_draws` put the draw first; the rest describe the mean density."""
+    """Draws of f(y | x). Methods ending in `_draws` put the draw first; the rest describe the mean density.
+
+    Attributes
+    ----------
+    n_draws : int
+        How many draws it holds, of all chains together.
+    """
 
     n_draws: int
     # Moments clip y to this range, widened for a row whose bulk nears it: with heavy tails they need not exist.
@@ -47,19 +54,83 @@ class Posterior(ABC):
         """Increasing y values (rows, a few hundred) that cover nearly all the mass of the indexed draws."""
 
     def density(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
-        """(rows, points), for a grid of shape (points,) or (rows, points)."""
+        """The posterior mean of f(y | x).
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+        """
         return self._on_grid(X, grid, "density", average=True)
 
     def density_draws(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
+        """Each draw's f(y | x).
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (draws, rows, points)
+        """
         return self._on_grid(X, grid, "density", average=False)
 
     def log_density_draws(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
+        """Each draw's log f(y | x).
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (draws, rows, points)
+        """
         return self._on_grid(X, grid, "log_density", average=False)
 
     def cdf(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
+        """The posterior mean of P(Y <= y | x).
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+        """
         return self._on_grid(X, grid, "cdf", average=True)
 
     def cdf_draws(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
+        """Each draw's P(Y <= y | x).
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        grid : array of shape (points,) or (rows, points)
+            Values of y.
+
+        Returns
+        -------
+        ndarray of shape (draws, rows, points)
+        """
         return self._on_grid(X, grid, "cdf", average=False)
 
     def cdf_below(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
@@ -107,26 +178,113 @@ class Posterior(ABC):
         return np.where(is_resolved, density / np.maximum(at_risk, RESOLUTION), np.nan)
 
     def log_density(self, X: pd.DataFrame, y: ArrayLike) -> np.ndarray:
-        """(rows,): the log of the mean density at each row's own y."""
+        """The log of the mean density at each row's own y.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        y : array of shape (rows,)
+            Each row's outcome.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
         return self._on_grid(X, np.reshape(y, (-1, 1)), "log_density", average=True)[:, 0]
 
     def quantiles(self, X: pd.DataFrame, levels: ArrayLike) -> np.ndarray:
-        """(rows, levels), for levels of shape (levels,) or (rows, levels)."""
+        """Quantiles of the mean density.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        levels : array of shape (levels,) or (rows, levels)
+            Quantile levels, between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (rows, levels)
+        """
         return self.summary(X, levels)[2]
 
     def quantile_draws(self, X: pd.DataFrame, levels: ArrayLike) -> np.ndarray:
+        """Each draw's quantiles.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        levels : array of shape (levels,) or (rows, levels)
+            Quantile levels, between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (draws, rows, levels)
+        """
         return self._summaries(X, levels, average=False)[..., 2:]
 
     def mean(self, X: pd.DataFrame) -> np.ndarray:
+        """The mean of y under the mean density.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
         return self.summary(X, [])[0]
 
     def mean_draws(self, X: pd.DataFrame) -> np.ndarray:
+        """Each draw's mean of y.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+
+        Returns
+        -------
+        ndarray of shape (draws, rows)
+        """
         return self._summaries(X, [], average=False)[..., 0]
 
     def summary(self, X: pd.DataFrame, levels: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Mean (rows,), standard deviation (rows,) and quantiles (rows, levels), in one pass."""
+        """The moments and quantiles of the mean density, in one pass.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame of shape (rows, predictors)
+            With the training columns.
+        levels : array of shape (levels,) or (rows, levels)
+            Quantile levels, between 0 and 1.
+
+        Returns
+        -------
+        mean, sd : ndarray of shape (rows,)
+        quantiles : ndarray of shape (rows, levels)
+        """
         table = self._summaries(X, levels, average=True)
         return table[:, 0], table[:, 1], table[:, 2:]
+
+    def sum_over_rows(
+        self, X: pd.DataFrame, weights: np.ndarray, grid: np.ndarray, quantity: Quantity
+    ) -> np.ndarray:
+        """Each draw's weighted sum of the rows' densities or distribution functions: (draws, points)."""
+        batches = self._by_draws(self._encode(X), per_row(grid, len(X), "y values"), quantity)
+        return np.vstack([weights @ values for _, values in batches])
+
+    def _by_draws(
+        self, rows: Any, y: np.ndarray, quantity: Quantity
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A few draws' indices at a time, and their values (draws, rows, points), which stay in the CPU's cache."""
+        size = max(_VALUES_PER_BATCH // y.size, 1)
+        for draws in np.split(np.arange(self.n_draws), range(size, self.n_draws, size)):
+            yield draws, self._evaluate_anywhere(rows, y, quantity, draws, False)
 
     def _just_below(self, y: np.ndarray) -> np.ndarray:
         """Where the distribution function equals P(Y < y)."""

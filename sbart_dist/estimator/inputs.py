@@ -10,11 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sbart_dist.errors import InputError
 from sbart_dist.estimator.array_likes import as_frame, has_names
-from sbart_dist.estimator.chain_threads import progress_bar
 from sbart_dist.estimator.fit_plan import posterior_of, seed_from, thread_count, whole_number
-from sbart_dist.model.effects.methods import Effects
 from sbart_dist.model.effects.predictors import TrainingRows
-from sbart_dist.model.effects.question import FitParts
 from sbart_dist.model.fitted import FittedDensity
 from sbart_dist.model.posterior import Posterior
 from sbart_dist.model.preprocessing.table_encoding import Encoding
@@ -57,7 +54,7 @@ class RecordedFit(FittedDensity):
         return self.posterior if "outcome" in self._record.context else self.thinned_to(None)
 
 
-class Fitted(Effects):
+class Fitted:
     summary_draws: int | None
     n_jobs: int | None
     random_state: Any
@@ -95,11 +92,6 @@ class Fitted(Effects):
         self._recorded_fit = fit = self._recorded_fit or RecordedFit(self._record)
         fit.summary_draws, fit.threads = self._summary_draws(), thread_count(self.n_jobs)
         return fit
-
-    def _fit_and_rows(self, X: Any) -> tuple[FitParts, pd.DataFrame | None]:
-        fit = self._fit
-        parts = FitParts(fit.thinned_to, fit.training, fit.threads, partial(progress_bar, self.verbose))
-        return parts, None if X is None else self._rows(X, quiet=True)
 
     def _summary_draws(self) -> int | None:
         return None if self.summary_draws is None else whole_number("summary_draws", self.summary_draws, 1)

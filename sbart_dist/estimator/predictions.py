@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
+from sbart_dist.estimator.checking import warn_if_unsettled
 from sbart_dist.estimator.fit_plan import whole_number
 from sbart_dist.estimator.scores import Scores
-from sbart_dist.model.summaries import Band, central_levels
+from sbart_dist.estimator.uncertainty import Uncertainty
+from sbart_dist.model.summaries import central_levels
 
 
-class Predictions(Scores):
+class Predictions(Scores, Uncertainty):
     """The half of `SBARTDensity` that reads a fit."""
 
     def predict(self, X: Any) -> np.ndarray:
@@ -27,7 +28,9 @@ class Predictions(Scores):
         -------
         ndarray of shape (rows,)
         """
-        return self._fit.mean(self._rows(X))
+        result = self._fit.mean(self._rows(X))
+        warn_if_unsettled(self._record, mean=True)
+        return result
 
     def predict_summary(self, X: Any, levels: ArrayLike = (0.05, 0.25, 0.5, 0.75, 0.95)) -> pd.DataFrame:
         """The mean, standard deviation and quantiles of y, in one pass.
@@ -56,7 +59,9 @@ class Predictions(Scores):
         """
         rows, shared = self._rows(X), np.ravel(levels)
         names = ["mean", "sd", *(f"q{level:.10g}" for level in shared)]
-        return pd.DataFrame(self._fit.summary(rows, shared), rows.index, names)
+        table = pd.DataFrame(self._fit.summary(rows, shared), rows.index, names)
+        warn_if_unsettled(self._record, shared, mean=True)
+        return table
 
     def predict_quantiles(self, X: Any, levels: ArrayLike) -> np.ndarray:
         """Conditional quantiles of y.
@@ -72,7 +77,9 @@ class Predictions(Scores):
         -------
         ndarray of shape (rows, levels)
         """
-        return self._fit.quantiles(self._rows(X), levels)
+        result = self._fit.quantiles(self._rows(X), levels)
+        warn_if_unsettled(self._record, levels)
+        return result
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """The equal-tailed interval for a new y.
@@ -89,7 +96,10 @@ class Predictions(Scores):
         ndarray of shape (rows, 2)
             Its lower and upper end.
         """
-        return self._fit.quantiles(self._rows(X), central_levels(coverage, "coverage"))
+        levels = central_levels(coverage, "coverage")
+        result = self._fit.quantiles(self._rows(X), levels)
+        warn_if_unsettled(self._record, levels)
+        return result
 
     def predict_region(self, X: Any, coverage: float = 0.9) -> list[np.ndarray]:
         """The smallest region for a new y, which is where the density is highest.
@@ -239,180 +249,6 @@ class Predictions(Scores):
         return self._fit.quantiles(
             rows, self._generator(random_state).uniform(np.finfo(float).tiny, 1, shape)
         )
-
-    def density_draws(self, X: Any, grid: ArrayLike) -> xr.DataArray:
-        """Every draw of f(y | x).
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        grid : array of shape (points,) or (rows, points)
-            Values of y.
-
-        Returns
-        -------
-        xarray.DataArray of shape (chain, draw, row, y)
-        """
-        return self._fit.draws_of("density", self._rows(X), grid)
-
-    def cdf_draws(self, X: Any, grid: ArrayLike) -> xr.DataArray:
-        """Every draw of P(Y <= y | x).
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        grid : array of shape (points,) or (rows, points)
-            Values of y.
-
-        Returns
-        -------
-        xarray.DataArray of shape (chain, draw, row, y)
-        """
-        return self._fit.draws_of("cdf", self._rows(X), grid)
-
-    def quantile_draws(self, X: Any, levels: ArrayLike) -> xr.DataArray:
-        """Every draw of conditional quantiles.
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        levels : array of shape (levels,) or (rows, levels)
-            Quantile levels, between 0 and 1.
-
-        Returns
-        -------
-        xarray.DataArray of shape (chain, draw, row, level)
-        """
-        return self._fit.draws_of("quantile", self._rows(X), levels)
-
-    def mean_draws(self, X: Any) -> xr.DataArray:
-        """Every draw of the conditional mean.
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-
-        Returns
-        -------
-        xarray.DataArray of shape (chain, draw, row)
-        """
-        return self._fit.draws_of("mean", self._rows(X))
-
-    def density_band(self, X: Any, grid: ArrayLike, probability: float = 0.95) -> Band:
-        """Pointwise credible limits of f(y | x).
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        grid : array of shape (points,) or (rows, points)
-            Values of y.
-        probability : float
-            The posterior probability between the limits.
-
-        Returns
-        -------
-        lower, upper : ndarray of shape (rows, points)
-            Equal-tailed limits, from all the draws.
-        """
-        return self._fit.band("density", self._rows(X), grid, probability)
-
-    def mean_band(self, X: Any, probability: float = 0.95) -> Band:
-        """Credible limits of the conditional mean.
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        probability : float
-            The posterior probability between the limits.
-
-        Returns
-        -------
-        lower, upper : ndarray of shape (rows,)
-            Equal-tailed limits, from all the draws.
-        """
-        return self._fit.band("mean", self._rows(X), [], probability)
-
-    def quantile_band(self, X: Any, levels: ArrayLike, probability: float = 0.95) -> Band:
-        """Credible limits of conditional quantiles.
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        levels : array of shape (levels,) or (rows, levels)
-            Quantile levels, between 0 and 1.
-        probability : float
-            The posterior probability between the limits.
-
-        Returns
-        -------
-        lower, upper : ndarray of shape (rows, levels)
-            Equal-tailed limits, from all the draws.
-        """
-        return self._fit.band("quantile", self._rows(X), levels, probability)
-
-    def probability_band(self, X: Any, values: ArrayLike, probability: float = 0.95) -> Band:
-        """Credible limits of P(Y = value | x).
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        values : float, or array of shape (points,) or (rows, points)
-            Values of y.
-        probability : float
-            The posterior probability between the limits.
-
-        Returns
-        -------
-        lower, upper : ndarray of shape (rows, points)
-            Equal-tailed limits, from all the draws.
-        """
-        return self._fit.band("probability", self._rows(X), values, probability)
-
-    def survival_band(self, X: Any, times: ArrayLike, probability: float = 0.95) -> Band:
-        """Pointwise credible limits of P(Y > t | x).
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        times : float, or array of shape (points,) or (rows, points)
-            Values of t.
-        probability : float
-            The posterior probability between the limits.
-
-        Returns
-        -------
-        lower, upper : ndarray of shape (rows, points)
-            Equal-tailed limits, from all the draws.
-        """
-        return self._fit.band("survival", self._rows(X), times, probability)
-
-    def hazard_band(self, X: Any, times: ArrayLike, probability: float = 0.95) -> Band:
-        """Pointwise credible limits of the hazard.
-
-        Parameters
-        ----------
-        X : data frame or array of shape (rows, predictors)
-            The rows.
-        times : float, or array of shape (points,) or (rows, points)
-            Values of t.
-        probability : float
-            The posterior probability between the limits.
-
-        Returns
-        -------
-        lower, upper : ndarray of shape (rows, points)
-            Equal-tailed limits, from all the draws.
-        """
-        return self._fit.band("hazard", self._rows(X), times, probability)
 
     def outside_range(self, X: Any) -> np.ndarray:
         """Whether a predictor lies outside its training range, so that the model extrapolates.

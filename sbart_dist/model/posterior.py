@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.tabulated import RESOLUTION, invert, moments
+from sbart_dist.model.tabulated import RESOLUTION, clipped_for_moments, invert, moments
 
 Quantity = Literal["density", "log_density", "cdf"]
 
@@ -34,6 +34,7 @@ class Posterior(ABC):
     n_draws: int
     # Moments clip y to this range, widened for a row whose bulk nears it: with heavy tails they need not exist.
     moment_range: tuple[float, float] = (-np.inf, np.inf)
+    bulk_is_quartiles = False  # see `clipped_for_moments`
     has_jumps = False  # whether single values of y have a probability, as counts and point masses do
 
     @abstractmethod
@@ -329,7 +330,7 @@ class Posterior(ABC):
         """The mean, the standard deviation and the quantiles, along the last axis."""
         y = self._nodes(rows)
         cdf = self._evaluate(rows, y, "cdf", np.arange(self.n_draws), average)
-        clipped = self._within_moment_range(y)
+        clipped = clipped_for_moments(y, cdf, self.moment_range, self.bulk_is_quartiles)
         spread = moments((clipped[:, 1:] + clipped[:, :-1]) / 2, np.diff(cdf, axis=-1))
         return np.concatenate([spread, invert(y, cdf, levels)], axis=-1)
 
@@ -352,14 +353,6 @@ class Posterior(ABC):
         at_levels = invert(span, cdf, np.broadcast_to(_NODE_LEVELS, (len(span), len(_NODE_LEVELS))))
         even = np.linspace(at_levels[:, 14], at_levels[:, -15], _NODES - len(_NODE_LEVELS), axis=1)
         return np.sort(np.hstack([at_levels, even[:, 1:-1], span[:, [0, -1]]]), axis=1)
-
-    def _within_moment_range(self, y: np.ndarray) -> np.ndarray:
-        """Clip each row's increasing nodes. The middle half of them span about nine tenths of its mass."""
-        low, high = y[:, [y.shape[1] // 4]], y[:, [-y.shape[1] // 4]]
-        reach = 2 * (high - low)
-        return np.clip(
-            y, np.minimum(self.moment_range[0], low - reach), np.maximum(self.moment_range[1], high + reach)
-        )
 
 
 def evenly_spaced(count: int, most: int) -> np.ndarray:

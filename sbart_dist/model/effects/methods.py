@@ -89,7 +89,7 @@ class Effects:
         """
         statistic = Statistic.of(kind, level=level, threshold=threshold, grid=grid)
         limits = central_levels(interval, "interval")
-        question = self._question(X, _as_mapping(at), by, per_row, sample_weight)
+        question = self._question(statistic, X, _as_mapping(at), by, per_row, sample_weight)
         blocks = question.blocks(statistic, draws)
         return tabulate(question, statistic, blocks, limits, return_draws, question.combinations)
 
@@ -157,7 +157,7 @@ class Effects:
             )
         if str(predictor) in fixed:
             raise InputError(f"{predictor!r} is the predictor that varies, so `at` cannot also set it")
-        question = self._question(X, fixed | {str(predictor): values}, by, per_row, sample_weight)
+        question = self._question(statistic, X, fixed | {str(predictor): values}, by, per_row, sample_weight)
         first, *later = (f"{predictor}={shown(value)}" for value in values)
         names = [f"{name} {'/' if ratio else '-'} {first}" for name in later]
         others = [{name: one[name] for name in fixed} for one in question.combinations[:: len(values)]]
@@ -167,9 +167,9 @@ class Effects:
     def _fit_and_rows(self, X: Any) -> tuple[FitParts, pd.DataFrame | None]:
         raise NotImplementedError
 
-    def _question(self, X: Any, *arguments: Any) -> Question:
+    def _question(self, statistic: Statistic, X: Any, *arguments: Any) -> Question:
         question = Question(*self._fit_and_rows(X), *arguments)
-        for message in question.warnings():
+        for message in question.warnings(statistic):
             warnings.warn(message, stacklevel=3)
         return question
 

@@ -36,6 +36,7 @@ class FitParts(NamedTuple):
     training: TrainingRows
     threads: int = 1
     progress_bar: ProgressBar = lambda: nullcontext(lambda done, total, text: None)
+    unsettled: Callable[[ArrayLike, bool], list[str]] = lambda levels, mean: []  # why the data cannot say
 
 
 class Block(NamedTuple):
@@ -71,9 +72,11 @@ class Question:
             if name not in self.X:
                 raise InputError(f"there is no column {name!r} to group by; the columns are {listed(self.X)}")
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, statistic: Statistic) -> Iterator[str]:
         """Raises if X lacks a predictor, or holds what cannot be read as one."""
         training = self._fit.training
+        levels = statistic.points if statistic.quantity == "quantile" else ()
+        yield from self._fit.unsettled(levels, statistic.quantity == "mean")
         if self._is_training and len(self.X) < training.count:
             yield (
                 f"The fit holds {len(self.X):,} evenly spaced rows of its {training.count:,}, "

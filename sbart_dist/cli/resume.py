@@ -1,8 +1,6 @@
 """sbart-dist resume: continue or extend a study, from its folder alone."""
 
 import argparse
-import contextlib
-import os
 
 from sbart_dist.cli.studies.run_options import add_running_options, run_or_preview
 from sbart_dist.errors import InputError
@@ -19,10 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sbart_dist.store.fits.saved import is_resumable
-    from sbart_dist.store.folder import open_folder
-    from sbart_dist.store.manifest import Manifest
-    from sbart_dist.study.planning.resume import resume_plan
-    from sbart_dist.study.tracking.stored import stored_tracking
+    from sbart_dist.study.resuming import resuming
 
     if is_resumable(args.folder):
         from sbart_dist.cli.fits.fit import resume
@@ -33,13 +28,5 @@ def run(args: argparse.Namespace) -> int:
             )
         return resume(args.folder, args.overrides)
 
-    folder = open_folder(args.folder)
-    manifest = Manifest.read(folder)
-    working_folder, config_dir = manifest.current_folders(folder)
-    config_dir = os.path.abspath(args.config_dir) if args.config_dir else config_dir
-    here, tracking = os.getcwd(), stored_tracking(manifest, folder)
-    flags = [f"--{args.on_change}-changed"] if args.on_change else []
-    flags += ["--config-dir", str(config_dir)] if args.config_dir else []
-    with contextlib.chdir(working_folder):
-        plan = resume_plan(folder, manifest, args.overrides, config_dir, here, tracking)
-        return run_or_preview(plan, args, ["resume", folder.location, *args.overrides, *flags])
+    with resuming(args.folder, args.overrides, args.config_dir, args.on_change or "refuse") as plan:
+        return run_or_preview(plan, args, plan.command)

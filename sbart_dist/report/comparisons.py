@@ -42,7 +42,9 @@ def paired_differences(
         reference = _values(first, metric)
         for setting in scored:
             values = _values(setting, metric)
-            pairs = [(values[r], reference[r]) for r in values if r in reference]
+            pairs = [
+                (values[r], reference[r]) for r in values if r in reference and _same_rows(setting, first, r)
+            ]
             if setting is not first and pairs:
                 # Two infinities of one sign tie.
                 differences = np.array([0.0 if ours == theirs else ours - theirs for ours, theirs in pairs])
@@ -81,6 +83,11 @@ def _on_the_same_data(study: Study) -> list[list[SettingResults]]:
     for setting in study.settings:
         groups.setdefault((label_of(setting, keys), setting.data_identity), []).append(setting)
     return list(groups.values())
+
+
+def _same_rows(one: SettingResults, other: SettingResults, replication: int) -> bool:
+    """Two studies may have read a replication's file before and after it was corrected."""
+    return len({one._stored.rows[replication], other._stored.rows[replication]} - {None}) <= 1
 
 
 def _values(setting: SettingResults, metric: str) -> dict[int, float]:

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 from sbart_dist.errors import InputError
 from sbart_dist.report.labels import estimand_columns, metric_named
+from sbart_dist.results.counts import FEWER_NOTE, count_mark, fewer_values
 from sbart_dist.results.study import Study, own_metrics
 from sbart_dist.scoring.columns import REJECTED_KIND
 
 _MAIN = ("tv", "log_density", "crps", "coverage_90")
 _NOTE = "Monte Carlo standard errors are in parentheses."
+_FAILED = "failed replications"  # which no metric can be named
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -22,25 +24,38 @@ _LATEX = {
 }
 
 
+class _Cell(NamedTuple):
+    mean: str
+    error: str = ""
+    values: int | None = None  # how many the mean rests on, if fewer than its row's replications
+
+
 class _Table(NamedTuple):
     labels: list[str]  # the headings of the columns of text
     columns: dict[str, str]  # the name and the heading of each column of numbers
-    rows: list[tuple[list[str], list[tuple[str, str]]]]  # the text, and each number with its error
+    rows: list[tuple[list[str], list[_Cell]]]  # the text, and the numbers
 
 
 def format_table(
     study: Study, format: str = "markdown", metrics: Sequence[str] | None = None, only: str | None = None
 ) -> str:
     """A table of the `metrics` and, unless they are named, one of any estimands. `only` picks one of the two."""
-    writers: dict[str, Callable[[list[_Table]], str]] = {"latex": _latex, "markdown": _markdown, "csv": _csv}
+    writers: dict[str, Callable[[list[_Table], list[str]], str]] = {
+        "latex": _latex,
+        "markdown": _markdown,
+        "csv": _csv,
+    }
     if format not in writers or only not in (None, "metrics", "estimands"):
         raise InputError(f"the format is one of {', '.join(writers)}, and `only` is metrics or estimands")
+    notes = [_NOTE, *study.caveats]
     if study.metrics.empty:
         raise InputError(f"{study.name} has no finished replication")
     tables = [] if only == "estimands" else [_metrics_table(study, metrics)]
     if only == "estimands" or (only is None and metrics is None and len(study.estimands)):
         tables.append(_estimands_table(study))
-    return writers[format](tables)
+    if any(cell.values for table in tables for _, cells in table.rows for cell in cells):
+        notes.insert(1, FEWER_NOTE)
+    return writers[format](tables, notes)
 
 
 def rounded(mean: float, error: float) -> tuple[str, str]:
@@ -55,55 +70,72 @@ def rounded(mean: float, error: float) -> tuple[str, str]:
 
 
 def _metrics_table(study: Study, metrics: Sequence[str] | None) -> _Table:
-    summary = study.summary[study.summary.replications > 0]
+    summary = study.summary.loc[[one.name for one in study.settings if one.scores or one.failed]]
     names = metrics or [name for name in (*_MAIN, *own_metrics(study)) if summary[name].notna().any()]
     columns = {name: metric_named(name, study).title for name in names}
     kinds = (
         [REJECTED_KIND] if "rejected_mean" in names and "expectation" in set(summary[REJECTED_KIND]) else []
     )
-    return _table(study, summary.fillna({REJECTED_KIND: ""}).reset_index().to_dict("records"), kinds, columns)
+    return _table(
+        study,
+        summary.fillna({REJECTED_KIND: ""}).reset_index().to_dict("records"),
+        kinds,
+        columns,
+        fewer_values(study),
+    )
 
 
 def _estimands_table(study: Study) -> _Table:
     if study.estimands.empty:
         raise InputError(f"{study.name} has no results for any estimand")
     records = study.estimands.sort_values("estimand", kind="stable").to_dict("records")
-    return _table(study, records, ["estimand"], estimand_columns(study.estimands))
+    return _table(study, records, ["estimand"], estimand_columns(study.estimands), {})
 
 
-def _table(study: Study, records: list[Any], first: list[str], columns: dict[str, str]) -> _Table:
-    values = {setting.name: setting.values for setting in study.settings}  # pandas would turn 20 into 20.0
+def _table(
+    study: Study,
+    records: list[Any],
+    first: list[str],
+    columns: dict[str, str],
+    fewer: dict[tuple[str, str], int],
+) -> _Table:
+    settings = {setting.name: setting for setting in study.settings}  # pandas would turn a value 20 into 20.0
+    counts = {"replications": "Replications"}
+    if any(setting.failed for setting in study.settings):
+        counts[_FAILED] = "Failed"
     rows = []
     for record in records:
-        swept = ["" if value is None else str(value) for value in values[record["setting"]].values()]
-        numbers = [rounded(record[name], record.get(f"{name}_se", math.nan)) for name in columns]
-        rows.append(
-            ([*(record[name] for name in first), *swept], [(str(record["replications"]), ""), *numbers])
-        )
-    return _Table([*first, *study.swept], {"replications": "Replications"} | columns, rows)
+        setting = settings[record["setting"]]
+        swept = ["" if value is None else str(value) for value in setting.values.values()]
+        cells = [_Cell(str(count)) for count in (record["replications"], len(setting.failed))][: len(counts)]
+        for name in columns:
+            mean, error = rounded(record[name], record.get(f"{name}_se", math.nan))
+            cells.append(_Cell(mean, error, fewer.get((setting.name, name))))
+        rows.append(([*(record[name] for name in first), *swept], cells))
+    return _Table([*first, *study.swept], counts | columns, rows)
 
 
-def _latex(tables: list[_Table]) -> str:
+def _latex(tables: list[_Table], notes: list[str]) -> str:
     def text(cell: str) -> str:
         return "".join(_LATEX.get(character, character) for character in _one_line(cell))
 
-    def number(mean: str, error: str) -> str:
+    def number(mean: str, error: str, values: int | None) -> str:
         mean = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", mean).replace("inf", r"\infty")
-        return (f"${mean}$" if mean else "--") + (f" (${error}$)" if error else "")
+        return (f"${mean}$" if mean else "--") + (f" (${error}$)" if error else "") + count_mark(values)
 
-    lines = [r"% Needs \usepackage{booktabs}. " + _NOTE]
+    lines = [r"% Needs \usepackage{booktabs}. " + notes[0], *(f"% {_one_line(note)}" for note in notes[1:])]
     for table in tables:
         lines += [f"\\begin{{tabular}}{{{'l' * len(table.labels)}{'r' * len(table.columns)}}}", r"\toprule"]
         lines += [" & ".join(map(text, [*table.labels, *table.columns.values()])) + r" \\", r"\midrule"]
         lines += [
-            " & ".join([*map(text, words), *(number(*pair) for pair in pairs)]) + r" \\"
-            for words, pairs in table.rows
+            " & ".join([*map(text, words), *(number(*pair) for pair in cells)]) + r" \\"
+            for words, cells in table.rows
         ]
         lines += [r"\bottomrule", r"\end{tabular}", ""]
     return "\n".join(lines)
 
 
-def _markdown(tables: list[_Table]) -> str:
+def _markdown(tables: list[_Table], notes: list[str]) -> str:
     def text(cell: str) -> str:
         return re.sub(r"([\\`*\[\]<>|~&$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", _one_line(cell))
 
@@ -111,22 +143,31 @@ def _markdown(tables: list[_Table]) -> str:
     for table in tables:
         lines = [list(map(text, [*table.labels, *table.columns.values()]))]
         lines.append(["---"] * len(table.labels) + ["---:"] * len(table.columns))
-        for words, pairs in table.rows:
-            lines.append(
-                [*map(text, words), *(f"{mean} ({error})" if error else mean for mean, error in pairs)]
-            )
+        for words, cells in table.rows:
+            numbers = ((f"{mean} ({error})" if error else mean) + count_mark(n) for mean, error, n in cells)
+            lines.append([*map(text, words), *numbers])
         blocks.append("".join(f"| {' | '.join(line)} |\n" for line in lines))
-    return "\n".join([*blocks, _NOTE + "\n"])
+    return "\n".join([*blocks, *(f"{text(note)}\n" for note in notes)])
 
 
-def _csv(tables: list[_Table]) -> str:
+def _csv(tables: list[_Table], _notes: list[str]) -> str:
     """One table: an estimand's rows follow those of the metrics, in columns of their own."""
     rows = []
     for table in tables:
-        for words, pairs in table.rows:
+        counted = {
+            name
+            for _, cells in table.rows
+            for name, cell in zip(table.columns, cells, strict=True)
+            if cell.values
+        }
+        for words, cells in table.rows:
             row = dict(zip(table.labels, map(_escape_formula, words), strict=True))
-            for name, (mean, error) in zip(table.columns, pairs, strict=True):
-                row |= {name: mean} | ({} if name in ("replications", "truth") else {f"{name}_se": error})
+            for name, cell in zip(table.columns, cells, strict=True):
+                row["failed" if name == _FAILED and "failed" not in table.columns else name] = cell.mean
+                if name not in ("replications", _FAILED, "truth"):
+                    row[f"{name}_se"] = cell.error
+                if name in counted:
+                    row[f"{name}_n"] = str(cell.values or (cells[0].mean if cell.mean else 0))
             rows.append(row)
     names, file = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
     writer = csv.writer(file, lineterminator="\n")

@@ -1,11 +1,17 @@
 """The classes that a stored setting names: whether they may be called, and whether they have been edited."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 from sbart_dist.errors import InputError
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting
-from sbart_dist.targets.fingerprints import code_of, targets_in
+from sbart_dist.targets.fingerprints import targets_in
+from sbart_dist.targets.inputs import Inputs, parts_of
+
+_INPUTS: WeakKeyDictionary[Folder, Inputs] = (
+    WeakKeyDictionary()
+)  # an open study's settings share their reading
 
 
 class OwnCode:
@@ -20,16 +26,22 @@ class OwnCode:
 
     @cached_property
     def edited(self) -> list[str]:
-        """Their files are read and not run, so this needs no trust."""
-        parts = [self._setting.code, *(about["code"] for about in self._setting.metrics.values())]
-        return [
-            target
-            for part in parts
-            for target, fingerprint in part.items()
-            if (code := code_of(target, self.folders)) is not None and code.fingerprint != fingerprint
-        ]
+        """Its targets and listed files that have changed. They are read and not run, so this needs no trust."""
+        inputs = _INPUTS.setdefault(self._folder, Inputs(self.folders))
+        return [name for part in parts_of(self._setting) for name in inputs.edited(part)]
 
     def check(self, section: str) -> None:
+        """Refuse a section's classes if they have been edited, or may not be called."""
+        for target in (
+            target for target in targets_in(self._setting.config[section]) if target in self.edited
+        ):
+            raise InputError(
+                f"the code of {target} has changed since it gave these results. "
+                "'sbart-dist resume' takes --redo-changed or --accept-changed"
+            )
+        self.check_trusted(section)
+
+    def check_trusted(self, section: str) -> None:
         """A store from elsewhere must not be able to call just any function."""
         from hydra.utils import get_object
 
@@ -39,14 +51,15 @@ class OwnCode:
         from sbart_dist.targets.reloading import use_code
 
         targets = list(targets_in(self._setting.config[section]))
-        for target in (target for target in targets if target in self.edited):
-            raise InputError(
-                f"the code of {target} has changed since it gave these results. "
-                "'sbart-dist resume' takes --redo-changed or --accept-changed"
-            )
         for folder in self.folders if self.is_trusted else ():
             allow_imports_from(folder)
-        use_code({target: self._setting.code[target] for target in targets if target in self._setting.code})
+        use_code(
+            {
+                target: code
+                for target, code in self._setting.code.items()
+                if target in targets and target not in self.edited
+            }
+        )
         for target in () if self.is_trusted else targets:
             try:
                 found = None if "${" in target else get_object(target)

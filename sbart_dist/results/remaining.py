@@ -6,14 +6,14 @@ from sbart_dist.model.lengths import Lengths
 from sbart_dist.model.runner import Goal
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.provenance import compare
 from sbart_dist.store.records import (
     CHAINS,
     LENGTHS,
     PRESET,
     DamagedChainError,
     StoredChain,
-    finished_scores,
-    lacking_metrics,
+    comparisons,
     record_name,
     recorded,
 )
@@ -47,7 +47,7 @@ class AutoLength(NamedTuple):
 def remaining(folder: Folder, setting: Setting) -> list[Unit]:
     """Chains that are missing or too short, and replications that lack a score or one of their metrics."""
     stored = set(recorded(folder, CHAINS, setting.name))
-    scores = finished_scores(folder, setting)
+    compared, unscored = comparisons(folder, setting), compare(setting, None)
     # A chain that was never lengthened or thinned is complete once it has a record.
     record_suffices = not setting.earlier_draws and setting.keep_every == 1 and setting.budget is None
     units = []
@@ -55,8 +55,8 @@ def remaining(folder: Folder, setting: Setting) -> list[Unit]:
         whole = Unit(setting.name, replication)
         chains = [Unit(setting.name, replication, chain) for chain in range(setting.chains)]
         missing = [unit for unit in chains if unit not in stored]
-        lacks_metrics = replication in scores and bool(lacking_metrics(setting, scores[replication]))
-        needs_all_draws = replication not in scores or (lacks_metrics and not setting.keep_every)
+        found = compared.get(replication, unscored)
+        needs_all_draws = not found.is_scored or (found.metrics and not setting.keep_every)
         if chains and needs_all_draws and not record_suffices:
             wanted = AutoLength.of(folder, setting, replication)
             missing = [
@@ -64,7 +64,7 @@ def remaining(folder: Folder, setting: Setting) -> list[Unit]:
                 for unit in chains
                 if unit not in stored or not _has_reached(folder, setting, unit, wanted)
             ]
-        if missing or lacks_metrics or replication not in scores:
+        if missing or found.state != "current":
             units += [*missing, whole]
     return units
 

@@ -9,29 +9,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sbart_dist.errors import InputError
+from sbart_dist.results.caveats import caveats_of
 from sbart_dist.results.own_code import OwnCode
-from sbart_dist.scoring.columns import WARNINGS
+from sbart_dist.results.stored_scores import StoredScores
 from sbart_dist.store import schema
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting, Unit
-from sbart_dist.store.records import (
-    CHAINS,
-    SCORES,
-    Record,
-    StoredChain,
-    metrics_of,
-    read_records,
-    record_name,
-    recorded,
-    warnings_of,
-    without_stale_metrics,
-)
+from sbart_dist.store.provenance import PROVENANCE, distinct
+from sbart_dist.store.records import CHAINS, SCORES, Record, StoredChain, record_name, recorded
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from sbart_dist.data.sources import Dataset
     from sbart_dist.model.posterior import Posterior
+    from sbart_dist.results.rerun import Rerun
 
 
 class SettingResults:
@@ -51,17 +43,32 @@ class SettingResults:
     @property
     def scores(self) -> dict[int, dict[str, float]]:
         """The metrics of each finished replication."""
-        return self._read_scores[0]
+        return self._stored.values
+
+    @property
+    def failed(self) -> set[int]:
+        """The replications in which a task has failed. One whose only failure is a metric's has its other scores."""
+        return self._stored.failed
+
+    @property
+    def stale(self) -> dict[int, str]:
+        """The replications whose scores are not of what the study now asks for, each with what it came from."""
+        return self._stored.stale
+
+    @property
+    def caveats(self) -> list[str]:
+        """`Study.caveats` for this setting alone, without reading its data again."""
+        return caveats_of([self])
 
     @property
     def task_warnings(self) -> dict[int, Counter[str]]:
         """For each replication whose tasks raised warnings, how often they raised each."""
-        return self._read_scores[1]
+        return self._stored.warnings
 
     @property
     def machines(self) -> Counter[str]:
         """In how many replications each machine had a part."""
-        return self._read_scores[2]
+        return self._stored.machines
 
     @property
     def estimand_names(self) -> list[str]:
@@ -136,14 +143,38 @@ class SettingResults:
 
     def data(self, replication: int) -> "Dataset":
         """The replication's rows, grid and true density, made or read again."""
-        from sbart_dist.targets.datasets import dataset_of
+        from sbart_dist.targets.datasets import dataset_of, forget_datasets
         from sbart_dist.targets.digests import data_digest
 
         self._code.check("data")
-        data = dataset_of(self._setting, replication, self._code.folders[0])
-        if replication == 0 and self._setting.data_digest not in ("", data_digest(data)):
-            raise InputError(f"the data of {self.label} has changed since it was fitted")
-        return data
+        record = self._folder.read_json(record_name(SCORES, Unit(self._setting.name, replication))) or {}
+        fitted = record.get(PROVENANCE, {}).get("data", self._setting.data_digest if replication == 0 else "")
+        for _ in range(2):  # this process may still hold the rows from before a correction
+            data = dataset_of(self._setting, replication, self._code.folders[0])
+            if not fitted or data_digest(data) in distinct([fitted]):
+                return data
+            forget_datasets()
+        raise InputError(f"the data of {self.label} has changed since it was fitted")
+
+    def rerun(self, replication: int) -> "Rerun":
+        """Run one replication again in this process, with its own seeds, and store nothing.
+
+        It uses your code as it now stands and catches no error, so `breakpoint()` and `%debug` work.
+
+        Parameters
+        ----------
+        replication : int
+            Its number. It need not have finished.
+
+        Returns
+        -------
+        dict
+            Its metrics by name, with the attributes `fit` and `data`. Your own metrics are among them if
+            the study was opened with ``trust=True``.
+        """
+        from sbart_dist.results.rerun import rerun
+
+        return rerun(self._setting, replication, self._code)
 
     def posterior(self, replication: int, draws: int | None = None) -> "Posterior":
         """From the replication's finished chains, in memory; thinned evenly to about `draws`, if given."""
@@ -170,16 +201,8 @@ class SettingResults:
         return self._lazily("mean", X, ())
 
     @cached_property
-    def _read_scores(self) -> tuple[dict[int, dict[str, float]], dict[int, Counter[str]], Counter[str]]:
-        scores, warnings, machines = {}, {}, Counter[str]()
-        for unit, stored in read_records(self._folder, SCORES, self._setting.name):
-            record = without_stale_metrics(self._setting, stored)
-            scores[unit.replication] = metrics_of(record)
-            machines.update(record.get("machines", ()))
-            if raised := warnings_of(record):
-                warnings[unit.replication] = raised
-                scores[unit.replication][WARNINGS] = raised.total()
-        return scores, warnings, machines
+    def _stored(self) -> StoredScores:
+        return StoredScores(self._folder, self._setting)
 
     @cached_property
     def _finished(self) -> list[Unit]:

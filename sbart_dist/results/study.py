@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 
 from sbart_dist.errors import InputError
+from sbart_dist.results.caveats import caveats_of, data_caveats
 from sbart_dist.results.setting import SettingResults, draws_are_gone
 from sbart_dist.results.status import Status, read_status
 from sbart_dist.results.swept_values import groupable
@@ -34,18 +36,20 @@ def open_study(path: Location | Sequence[Location], *others: Location | bool, tr
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     paths += [other for other in others if not isinstance(other, bool)]
     studies = [Study(open_folder(one), trust or True in others) for one in paths]  # trust may come second
-    if len(studies) == 1:
-        return studies[0]
     from sbart_dist.results.several import SeveralStudies
 
-    return SeveralStudies(studies)
+    study = studies[0] if len(studies) == 1 else SeveralStudies(studies)
+    study._must_warn = True
+    return study
 
 
 class Study:
     """Each table is read once, when first used: open a running study again to see its newer results."""
 
+    _must_warn = False  # of the caveats, when the scores are first read
+
     def __init__(self, folder: Folder, trust: bool = False) -> None:
-        manifest = Manifest.read(folder)
+        manifest = Manifest.read(folder).for_display()
         self.folder = folder
         self.path = folder.location
         self.id, self.name, self.experiment = manifest.id, manifest.name, manifest.experiment
@@ -58,6 +62,7 @@ class Study:
     @cached_property
     def metric_names(self) -> list[str]:
         """The built-in metrics, and then the others that some replication has."""
+        self._warn_once()
         found = (name for setting in self.settings for scores in setting.scores.values() for name in scores)
         return list(dict.fromkeys([*METRICS, *dict.fromkeys(found)]))
 
@@ -75,24 +80,44 @@ class Study:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each setting: each metric's mean over replications, and its standard error, `..._se`."""
+        """A row for each setting, with each metric's mean over replications.
+
+        `NAME_se` is the mean's standard error, and `NAME_n` counts the values behind it. `replications` counts those
+        that have scores, `stale` those of them that await redoing, and `failed` those in which a task has failed.
+        """
         names = pd.Index([setting.name for setting in self.settings], name="setting")
         table = pd.DataFrame([setting.values for setting in self.settings], index=names, columns=self.swept)
         grouped = self.metrics.groupby("setting")[self.metric_names]
-        columns = {"replications": grouped.size().reindex(names, fill_value=0)}
+        columns: dict[str, Any] = {"replications": grouped.size().reindex(names, fill_value=0)}
         with np.errstate(invalid="ignore"):
             means, errors = grouped.mean(), grouped.sem()
         for metric in self.metric_names:
             columns[metric], columns[f"{metric}_se"] = means[metric], errors[metric]
         columns |= {f"tv_q{q}": self.metrics.groupby("setting").tv.quantile(q / 100) for q in (25, 75)}
         columns[REJECTED_KIND] = [setting.rejected_kind for setting in self.settings]
+        counts: dict[str, Any] = {f"{metric}_n": count for metric, count in self._counts.items()}
+        counts["failed"] = [len(setting.failed) for setting in self.settings]
+        counts["stale"] = [len(setting.stale) for setting in self.settings]
+        columns |= {
+            name: count for name, count in counts.items() if name not in columns
+        }  # a metric keeps its name
         return groupable(pd.concat([table, pd.DataFrame(columns, index=names)], axis=1), self.swept)
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """Sentences that say how its results differ from those of a fresh run, or from each other.
+
+        They name stale scores, edited code, changed data, accepted edits, mixed versions of a library, metrics of
+        thinned draws, and names with two definitions. Data that is not simulated is read again for this.
+        """
+        return [*self._recorded_caveats, *data_caveats(self.settings)]
 
     @cached_property
     def estimands(self) -> pd.DataFrame:
         """A row for each setting and estimand: how well it is estimated, with Monte Carlo errors in `..._se`."""
         from sbart_dist.results.estimands import performance_table
 
+        self._warn_once()
         return groupable(performance_table(self.settings, self.swept), self.swept)
 
     @cached_property
@@ -181,6 +206,22 @@ class Study:
     def select(self, where: Mapping[str, Any] | str | None = None) -> "xr.Dataset":
         """One setting's draws, lazily, with dimensions (replication, chain, draw, ...)."""
         return self.setting(where).draws
+
+    @cached_property
+    def _counts(self) -> pd.DataFrame:
+        """Of the values of each metric in each setting."""
+        counts = self.metrics.groupby("setting")[self.metric_names].count()
+        return counts.reindex([setting.name for setting in self.settings], fill_value=0)
+
+    @cached_property
+    def _recorded_caveats(self) -> list[str]:
+        """Those that need no data to be read. Whoever asks for them will show them, so no warning follows."""
+        self._must_warn = False
+        return caveats_of(self.settings)
+
+    def _warn_once(self) -> None:
+        for caveat in self._recorded_caveats if self._must_warn else ():
+            warn(f"{self.name}: {caveat}", stacklevel=2)
 
 
 def own_metrics(study: Study) -> list[str]:

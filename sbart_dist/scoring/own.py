@@ -15,12 +15,14 @@ from sbart_dist.errors import InputError
 from sbart_dist.scoring.estimands import Estimand
 from sbart_dist.scoring.fits import Fit
 from sbart_dist.targets.importing import build_target
+from sbart_dist.targets.inputs import without_files
 
 Metric = Callable[[Fit, Dataset], Any]
 
 
 def build_metric(name: str, config: Mapping[str, Any], is_estimand: bool, source: Source) -> Metric:
     """A function gets the config's other keys as keywords; a class is built from them, and then called."""
+    config = without_files(config)
     if is_estimand:
         return Estimand(name, config, source)
     if not isinstance(target := config.get("_target_"), str):

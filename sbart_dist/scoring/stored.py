@@ -24,8 +24,11 @@ from sbart_dist.store.records import (
     stored_density,
     without_stale_metrics,
 )
+from sbart_dist.targets.digests import seed_of
+from sbart_dist.targets.inputs import part_provenance
 from sbart_dist.targets.methods import estimator_of, sampler_of
 from sbart_dist.targets.reloading import use_code
+from sbart_dist.targets.seeding import generators_restored
 
 
 def sampled_fit(folder: Folder, setting: Setting, replication: int, data: Dataset) -> SampledFit:
@@ -41,7 +44,10 @@ def estimated_fit(
     if setting.keep_every:
         with suppress(FileNotFoundError, RuntimeError, ValueError):
             table = stored_density(folder, setting, replication, (len(data.X_test), len(data.grid)))
-    return EstimatedFit(estimator, lambda: fit_estimator(estimator, data), table, data, _seconds(record))
+    seed = seed_of(setting, Unit(setting.name, replication))
+    return EstimatedFit(
+        estimator, lambda: fit_estimator(estimator, data, seed), table, data, _seconds(record)
+    )
 
 
 def fresh_fit(estimator: Estimator, density: np.ndarray, data: Dataset, record: Record) -> EstimatedFit:
@@ -54,12 +60,15 @@ def add_own_metrics(
 ) -> tuple[Record, Exception | None]:
     """One that fails costs neither the fit nor the others, so its error is given back, to be raised later."""
     record, failures = without_stale_metrics(setting, record), list[Exception]()
+    chains = fit.chains if isinstance(fit, SampledFit) else []
+    thinning = {"keep_every": max((chain.extent.keep_every for chain in chains), default=1)}
     for name in lacking_metrics(setting, record):
         about = setting.metrics[name]
         try:
             use_code(about["code"])
             metric = build_metric(name, about["config"], about["is_estimand"], source)
-            with counting_warnings() as warnings:  # it may change its data, which the worker keeps
+            # It may change its data, which the worker keeps, and draw numbers, which the next metric would miss.
+            with counting_warnings() as warnings, generators_restored():
                 values = columns_of(name, metric(fit, copy.deepcopy(data)), prefix=f"{name}_")
             check_columns(values, taken=metrics_of(record))
         except (DamagedChainError, OSError) as error:
@@ -68,7 +77,7 @@ def add_own_metrics(
             failures.append(InputError(f"metric {name} failed with {type(error).__name__}: {error}"))
             failures[-1].__cause__ = error
         else:
-            record["own"][name] = {"version": about["version"], "values": values, "warnings": warnings}
+            record["own"][name] = part_provenance(about) | {"values": values, "warnings": warnings} | thinning
     return record, next(iter(failures), None)
 
 

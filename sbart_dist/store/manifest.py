@@ -1,7 +1,8 @@
 """The record of what a study's folder holds. Only the driver writes it."""
 
+import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from sbart_dist.errors import InputError
@@ -12,6 +13,7 @@ from sbart_dist.store.zarr_arrays.layout import Layout
 
 MANIFEST = "study.json"
 HISTORY = "history.json"
+LENGTH = "mcmc.draws"
 
 
 @dataclass
@@ -34,7 +36,16 @@ class Setting:
     implied: dict[str, Any] | None = None  # the model's defaults when it began, for keys that config lacks
     links: dict[str, str] = field(default_factory=dict)  # the keys that were interpolations, as written
     code: dict[str, str] = field(default_factory=dict)  # the fingerprint of each of the user's targets
-    metrics: dict[str, dict[str, Any]] = field(default_factory=dict)  # the user's: config, code and version
+    metrics: dict[str, dict[str, Any]] = field(
+        default_factory=dict
+    )  # the user's, by name: see `describe_metric`
+    # Format 2 lacks these too.
+    version: str = ""  # of its config and code, as its results name it
+    file_lists: dict[str, list[str]] = field(default_factory=dict)  # the `_files_` of its data and its model
+    files: dict[str, str] = field(default_factory=dict)  # the digest of each
+    libraries: dict[str, str] = field(
+        default_factory=dict
+    )  # the version of each that the user's code imports
 
     @property
     def draws(self) -> int:
@@ -77,6 +88,14 @@ class Setting:
         return " ".join(f"{key}={text}" for key, text in self.spelt(keys).items())
 
 
+def definition_of(metric: dict[str, Any]) -> str:
+    """The same for entries of `Setting.metrics` that ask the same question. The truth may differ by setting."""
+    config = dict(metric.get("written") or metric["config"])
+    if metric["is_estimand"]:
+        config.pop("truth", None)
+    return json.dumps([metric["is_estimand"], config], sort_keys=True)
+
+
 class Unit(NamedTuple):
     """A piece of work: one chain or, with no chain, what turns a replication into its scores."""
 
@@ -110,6 +129,7 @@ class Manifest:
     options: dict[str, Any] = field(default_factory=dict)  # of the last command: its cluster, mcmc and so on
     config_dir: str | None = None
     location: str | None = None  # of the folder when the driver last ran, to notice a move
+    keep_every: int | None = None  # what a new setting keeps; None before format 3
 
     @classmethod
     def read(cls, folder: Folder) -> Self:
@@ -126,6 +146,14 @@ class Manifest:
             for setting in record["settings"]
         ]
         return cls(**fields)
+
+    def for_display(self) -> Self:
+        """With `mcmc.draws` among the swept keys, if only some settings were lengthened."""
+        sampled = [setting for setting in self.settings if setting.chains]
+        is_uneven = len({setting.draws for setting in sampled}) > 1 and LENGTH not in self.swept
+        if is_uneven and any(setting.earlier_draws for setting in sampled):
+            return replace(self, swept=[*self.swept, LENGTH])
+        return self
 
     def label(self, setting: Setting) -> str:
         return setting.label(self.swept) or setting.name

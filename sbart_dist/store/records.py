@@ -13,6 +13,7 @@ from sbart_dist.store.chains.files import ChainFiles, Extent, chain_files, write
 from sbart_dist.store.checkpoint import decode_state
 from sbart_dist.store.folder import Folder, encode_json, parse_json
 from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.provenance import Comparison, compare
 from sbart_dist.store.zarr_arrays.hierarchy import shared_array
 from sbart_dist.store.zarr_arrays.layout import Layout
 
@@ -67,21 +68,32 @@ def warnings_of(record: Record) -> Counter[str]:
 
 
 def is_scored(setting: Setting, record: Record | None) -> bool:
-    """Whether a replication's record is of all its chains, at their full length."""
-    if record is None or record["chains"] != setting.chains:
-        return False
-    return setting.draws_behind(record) == setting.draws
+    return compare(setting, record).is_scored
 
 
 def finished_scores(folder: Folder, setting: Setting) -> dict[int, Record]:
-    """The records of the replications that `is_scored`, by replication."""
+    """The records of the replications that are scored as the setting asks, by replication."""
     records = read_records(folder, SCORES, setting.name)
     return {unit.replication: record for unit, record in records if is_scored(setting, record)}
 
 
+def comparisons(folder: Folder, setting: Setting) -> dict[int, Comparison]:
+    """Of each replication that has scores."""
+    records = read_records(folder, SCORES, setting.name)
+    return {unit.replication: compare(setting, record) for unit, record in records}
+
+
 def lacking_metrics(setting: Setting, record: Record) -> list[str]:
-    held = {name: own["version"] for name, own in record.get("own", {}).items()}
-    return [name for name, metric in setting.metrics.items() if held.get(name) != metric["version"]]
+    return list(compare(setting, record).metrics)
+
+
+def has_results(folder: Folder, setting: Setting) -> bool:
+    return any(folder.names(f"{kind}/{setting.name}") for kind in (CHAINS, SCORES))
+
+
+def has_metric(folder: Folder, setting: Setting, name: str) -> bool:
+    records = read_records(folder, SCORES, setting.name)
+    return any(name not in compare(setting, record).metrics for _, record in records)
 
 
 def without_stale_metrics(setting: Setting, record: Record) -> Record:

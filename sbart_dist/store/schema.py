@@ -11,7 +11,7 @@ from sbart_dist.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 POSTERIOR = "posterior"  # kept draws: (chain, draw, ...)
 SAMPLE_STATS = "sample_stats"  # every iteration, warm-up included: (chain, iteration)

@@ -30,6 +30,11 @@ def data_digest(dataset: Dataset) -> str:
     hashed = hashlib.sha256()
     with np.errstate(over="ignore"):
         for X, y in ((dataset.X, dataset.y), (dataset.X_test, dataset.y_test)):
+            if all(
+                dtype == np.float64 for dtype in X.dtypes
+            ):  # every task asks, and selecting columns is slow
+                hashed.update(np.column_stack([X.to_numpy(), y]).astype("f4").tobytes())
+                continue
             numbers = X.select_dtypes("float").to_numpy(float, na_value=np.nan)
             others = X.select_dtypes(exclude="float").astype(str).to_numpy().ravel()
             hashed.update(np.column_stack([numbers, y]).astype("f4").tobytes())

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sbart_dist.source_digest import digest_of, modules_in
+from sbart_dist.targets import interactive
 
 _OURS = "sbart_dist"
 _EVERYTHING = "*"
@@ -26,6 +27,7 @@ _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 class Code(NamedTuple):
     fingerprint: str
     files: dict[str, str]  # of the modules that it reaches, by name
+    libraries: frozenset[str] = frozenset()  # the installed modules that those import
 
 
 def targets_in(config: Any) -> Iterator[str]:
@@ -41,11 +43,14 @@ def targets_in(config: Any) -> Iterator[str]:
 def code_of(target: str, folders: Sequence[str] = ()) -> Code | None:
     """None for this package's own targets, and for one whose source cannot be found."""
     reader = _Reader([*sys.path, *folders], target.partition(".")[0])
-    reader.follow(target)
+    if (defined := interactive.fingerprint(target)) is not None:
+        reader.statements[target, 0, ""] = defined
+    for dotted in interactive.imported_by(target) if interactive.is_interactive(target) else [target]:
+        reader.follow(dotted)
     if not reader.statements:
         return None
     text = "\n".join(statement for _, statement in sorted(reader.statements.items()))
-    return Code(hashlib.sha256(text.encode()).hexdigest()[:16], reader.files)
+    return Code(hashlib.sha256(text.encode()).hexdigest()[:16], reader.files, frozenset(reader.libraries))
 
 
 @cache
@@ -66,6 +71,7 @@ class _Reader:
     def __init__(self, path: list[str], top_package: str) -> None:
         self.statements: dict[tuple[str, int, str], str] = {}
         self.files: dict[str, str] = {}
+        self.libraries: set[str] = set()
         self._path, self._top_package = path, top_package
         self._followed: set[str] = set()
 
@@ -101,6 +107,9 @@ class _Reader:
         for count, part in enumerate(parts, 1):
             if (spec := PathFinder.find_spec(part, search)) is None:
                 break
+            places = [spec.origin] if spec.origin else spec.submodule_search_locations or []
+            if count == 1 and places and all(map(_is_installed, places)):
+                self.libraries.add(part)
             if spec.origin and spec.origin.endswith(".py"):
                 found = ".".join(parts[:count]), spec.origin, parts[count:]
             search = list(spec.submodule_search_locations or [])

@@ -68,34 +68,39 @@ def show_plan(plan: "StudyPlan") -> None:
 
 
 def show_summary(study: "Study") -> None:
+    from sbart_dist.results.counts import FEWER_NOTE, count_mark, fewer_values
     from sbart_dist.results.study import own_metrics
 
-    summary = study.summary
+    caveats, summary, fewer = study._recorded_caveats, study.summary, fewer_values(study)
     columns = [column for column in _COLUMNS if summary[column[0]].notna().any()]
     if not columns:
         return
     own = own_metrics(study)[:_MOST_LISTED]
     columns += [(name, name, ".4g") for name in own]
     columns += [column for column in _AUTO_COLUMNS if column[0] in summary]
+    counts = ["reps", "failed"] if any(setting.failed for setting in study.settings) else ["reps"]
     rows = []
     for setting, (_, means) in zip(study.settings, summary.iterrows(), strict=True):
-        cells = [*map(_text, setting.values.values()), str(int(means["replications"]))]
+        cells = [*map(_text, setting.values.values()), str(len(setting.scores))]
+        cells += [str(len(setting.failed))] if "failed" in counts else []
         for metric, _, form in columns:
             error = means[f"{metric}_se"] if metric in ("tv", "log_density", *own) else math.nan
             mean = "-" if math.isnan(means[metric]) else format(means[metric], form)
             mean += " expected" if (metric, setting.rejected_kind) == ("rejected_mean", "expectation") else ""
-            cells.append(
-                mean if math.isnan(error) else f"{mean} ({error:{'.2g' if metric in own else '.3f'}})"
-            )
+            mean += "" if math.isnan(error) else f" ({error:{'.2g' if metric in own else '.3f'}})"
+            cells.append(mean + count_mark(fewer.get((setting.name, metric))))
         rows.append(cells)
     print("\nMeans over replications (standard errors):")
-    _print_table([*study.swept, "reps", *(heading for _, heading, _ in columns)], rows, len(study.swept))
+    _print_table([*study.swept, *counts, *(heading for _, heading, _ in columns)], rows, len(study.swept))
+    if any(metric == shown[0] for _, metric in fewer for shown in columns):
+        print(FEWER_NOTE)
     if "expectation" in set(summary["rejected_kind"]):
         print(
             "The default model's sampler rejects no points: its figure is how many the paper's would, on average."
         )
 
     _show_estimands(study)
+    show_caveats(caveats)
     _show_task_warnings(study)
 
     notes = dict.fromkeys(note for one in study.settings if one.scores for note in one.notes(min(one.scores)))
@@ -109,6 +114,11 @@ def show_summary(study: "Study") -> None:
             )
 
 
+def show_caveats(caveats: list[str]) -> None:
+    if caveats:
+        print("\n" + "\n".join(caveats))
+
+
 def _show_estimands(study: "Study") -> None:
     from sbart_dist.results.estimands import MEASURES
 
@@ -117,12 +127,12 @@ def _show_estimands(study: "Study") -> None:
     table, labels = study.estimands, {setting.name: setting.label for setting in study.settings}
     shown = [name for name in ("estimate", *MEASURES) if table[name].notna().any()]
     rows = [
-        [row["estimand"], labels[row["setting"]]]
+        [row["estimand"], labels[row["setting"]], str(row["replications"])]
         + ["-" if math.isnan(row[name]) else f"{row[name]:.3g} ({row[f'{name}_se']:.2g})" for name in shown]
         for row in table.to_dict("records")
     ]
     print()
-    _print_table(["estimand", "setting", *shown], rows, 2)
+    _print_table(["estimand", "setting", "reps", *shown], rows, 2)
 
 
 def _show_task_warnings(study: "Study") -> None:

@@ -33,9 +33,10 @@ def run(args: argparse.Namespace) -> int:
         print(
             f"This removes {len(settings):,} of the {len(manifest.settings):,} settings of {folder.location}{where}:"
         )
+        label = manifest.for_display().label
         for setting in settings:
             scores, chains = (len(recorded(folder, kind, setting.name)) for kind in (SCORES, CHAINS))
-            print(f"  {manifest.label(setting)}: {scores:,} replication(s), {chains:,} chain(s)")
+            print(f"  {label(setting)}: {scores:,} replication(s), {chains:,} chain(s)")
         if not goes_ahead(args):
             return 0 if args.dry_run else 1
         with (

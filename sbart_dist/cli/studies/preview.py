@@ -31,11 +31,15 @@ def look_ahead(plan: StudyPlan) -> tuple[Work, list[str]]:
     folder = open_folder(plan.output)
     extension = reconcile(folder, plan, {})
     cleared, work = {setting.name for setting in extension.cleared}, []
+    stale = {setting.name: replications for setting, replications in extension.edits.stale}
     for setting, asked in zip(extension.settings, plan.settings, strict=True):
         name = setting.name + "?" * (setting.name in cleared)  # a name under which no records lie
         live = setting.config | {part: asked.config[part] for part in ("data", "model")}
         sized = replace(setting, name=name, replications=asked.replications, config=live)
-        work.append((sized, remaining(folder, sized)))
+        units = [unit for unit in remaining(folder, sized) if unit.replication not in stale.get(name, ())]
+        for replication in stale.get(name, ()):
+            units += [Unit(name, replication, chain) for chain in (*range(setting.chains), None)]
+        work.append((sized, units))
     return work, extension.notes
 
 

@@ -30,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
     if (keep_every := Keeping.checked(given).stride) is None:
         raise InputError("say what to keep: keep=metrics or keep=thinned")
     with locked_study(args) as (folder, manifest):
-        settings = matching(manifest, [line for line in args.overrides if line not in keeping])
+        conditions = [line for line in args.overrides if line not in keeping]
+        settings = matching(manifest, conditions)
         check_pruning(settings, keep_every)
         print(
             f"{len(settings):,} of the {len(manifest.settings):,} settings of {folder.location} will keep "
@@ -38,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
         )
         if not goes_ahead(args):
             return 0 if args.dry_run else 1
+        if not conditions:  # then it is said of the study, and holds for settings that are added later
+            manifest.keep_every = keep_every
         prune(folder, manifest, settings, keep_every)
     print("Pruned.")
     return 0

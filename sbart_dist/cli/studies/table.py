@@ -36,8 +36,9 @@ def run(args: argparse.Namespace) -> int:
     text = format_table(study, form, args.metrics.split(",") if args.metrics else None, args.only)
     if not study.status().is_complete:
         print("The study is unfinished: the table is of its finished replications.", file=sys.stderr)
-    for target in dict.fromkeys(target for setting in study.settings for target in setting.edited_code):
-        print(f"The code of {target} has changed since it gave these results.", file=sys.stderr)
+    if file is not None or form == "csv" or not sys.stdout.isatty():  # otherwise they stand under the table
+        for caveat in study.caveats:
+            print(caveat, file=sys.stderr)
     try:
         (sys.stdout.write if file is None else lambda content: file.write_text(content, "utf-8"))(text)
     except OSError as error:

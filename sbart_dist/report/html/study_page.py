@@ -13,6 +13,7 @@ from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, 
 from sbart_dist.report.labels import METRICS, data_keys, estimand_columns, kind_of, main_metric, metric_named
 from sbart_dist.report.plots.metrics import plot_metric, swept_numbers
 from sbart_dist.report.plots.zip_plot import plot_zip
+from sbart_dist.results.counts import FEWER_NOTE, count_mark, fewer_values
 from sbart_dist.results.study import SettingResults, Study, own_metrics
 from sbart_dist.scoring.columns import AUTO_METRICS
 
@@ -27,6 +28,7 @@ _MOST_OWN_COLUMNS, _MOST_OWN_PLOTS = 7, 12
 
 
 def study_page(study: Study, detailed: list[SettingResults] | None) -> Page:
+    caveats = study.caveats
     finished = [setting for setting in study.settings if setting.scores]
     if detailed is None:
         detailed = [finished[at] for at in evenly_spaced(len(finished), DETAILED)]
@@ -50,18 +52,13 @@ def study_page(study: Study, detailed: list[SettingResults] | None) -> Page:
         f"Replications finished: {len(study.metrics):,} of {replications:,}.{swept}",
         convergence=list(study.warnings.items()),
         all_clear="The finished chains pass the checks of R-hat and effective size." if has_chains else "",
-        problems=[*edits_of(study), *_problems(study), *_task_warnings(study)],
+        problems=[*caveats, *_problems(study), *_task_warnings(study)],
         sections=sections,
     )
 
 
 def edits_of(study: Study) -> list[str]:
-    targets = dict.fromkeys(target for setting in study.settings for target in setting.edited_code)
-    return [
-        f"The code of {target} has changed since it gave these results, so no plot here calls it. "
-        "'sbart-dist resume' takes --redo-changed or --accept-changed."
-        for target in targets
-    ]
+    return study.caveats
 
 
 def _task_warnings(study: Study) -> list[str]:
@@ -86,19 +83,24 @@ def _problems(study: Study) -> list[str]:
 
 
 def _settings(study: Study) -> Section:
-    summary = study.summary
+    summary, fewer = study.summary, fewer_values(study)
     metrics = [metric for metric in _TABULATED if summary[metric].notna().any()]
     rows = []
     for setting, row in zip(study.settings[:_MOST_TABLE_ROWS], summary.to_dict("records"), strict=False):
         cells = [
-            with_error(row[name], row[f"{name}_se"] if name in _WITH_ERRORS else 0) + kind_of(name, setting)
+            with_error(row[name], row[f"{name}_se"] if name in _WITH_ERRORS else 0)
+            + kind_of(name, setting)
+            + count_mark(fewer.get((setting.name, name)))
             for name in metrics
         ]
-        rows.append([setting.label, f"{row['replications']} of {setting.replications}", *cells])
+        failed = f" ({len(setting.failed)} failed)" if setting.failed else ""
+        rows.append([setting.label, f"{row['replications']} of {setting.replications}{failed}", *cells])
     header = ["Setting", "Finished", *(metric_named(metric, study).title for metric in metrics)]
     notes = ["Means over replications, ± one Monte Carlo standard error."]
     if "tv" in metrics:
         notes[0] += " TV has no factor ½, so it runs from 0 to 2."
+    if fewer:
+        notes.append(FEWER_NOTE)
     if any(setting.value("data.folds") == 1 for setting in study.settings):
         notes.append(
             "With data.folds=1 the scores are of the training rows, which flatters flexible methods."
@@ -111,10 +113,17 @@ def _settings(study: Study) -> Section:
 def _own_metrics(study: Study) -> Iterator[Section]:
     """In tables of their own, so that none grows wider than the page."""
     names = [*own_metrics(study), *(name for name in AUTO_METRICS if name in study.metric_names)]
+    fewer = fewer_values(study)
     for start in range(0, len(names), _MOST_OWN_COLUMNS):
         shown, records = names[start : start + _MOST_OWN_COLUMNS], study.summary.to_dict("records")
         rows = [
-            [setting.label, *(with_error(row[name], row[f"{name}_se"]) for name in shown)]
+            [
+                setting.label,
+                *(
+                    with_error(row[name], row[f"{name}_se"]) + count_mark(fewer.get((setting.name, name)))
+                    for name in shown
+                ),
+            ]
             for setting, row in zip(study.settings[:_MOST_TABLE_ROWS], records, strict=False)
         ]
         yield Section("More metrics", table=HtmlTable(["Setting", *shown], rows))
@@ -125,11 +134,17 @@ def _estimands(study: Study) -> Iterator[Section]:
     for name, table in study.estimands.groupby("estimand", sort=False):
         columns = estimand_columns(table)
         rows = [
-            [labels[row["setting"]], *(with_error(row[one], row.get(f"{one}_se", 0)) for one in columns)]
+            [
+                labels[row["setting"]],
+                str(row["replications"]),
+                *(with_error(row[one], row.get(f"{one}_se", 0)) for one in columns),
+            ]
             for row in table.head(_MOST_TABLE_ROWS).to_dict("records")
         ]
         notes = ["± one Monte Carlo standard error. A method with no draws has no interval."]
-        section = Section(f"Estimand {name}", notes, HtmlTable(["Setting", *columns.values()], rows))
+        section = Section(
+            f"Estimand {name}", notes, HtmlTable(["Setting", "Replications", *columns.values()], rows)
+        )
         section.draw(
             "Zip plot: each replication's interval, with those that miss on top.",
             partial(plot_zip, study, name),

@@ -47,6 +47,12 @@ def plot_metric(study: Study, metric: str = "tv", against: str | None = None) ->
         figure = _lines(study, settings, estimates, metric, against or numbers[0])
     else:
         figure = _rows(study, settings, estimates, metric)
+    counts = study._counts.loc[table.index, metric]
+    if counts.min() < counts.max() or (counts < table.replications).any():
+        figure.suptitle(
+            f"Each mean is of {' to '.join(map(str, sorted({counts.min(), counts.max()})))} values",
+            fontsize=9,
+        )
     if nominal is not None:
         for axes in figure.axes:
             (axes.axhline if numbers else axes.axvline)(nominal, color="black", linestyle=":", linewidth=1)

@@ -23,7 +23,7 @@ from sbart_dist.store.checkpoint import encode_state
 from sbart_dist.store.folder import Folder, encode_json
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import CHAINS, read_records
-from sbart_dist.targets.datasets import build_source
+from sbart_dist.targets.datasets import build_source, load_data
 from sbart_dist.targets.fingerprints import samplers_fingerprint
 from sbart_dist.targets.methods import estimator_of, sampler_of
 
@@ -60,7 +60,7 @@ def estimate(folder: Folder, work: list[tuple[Setting, list[Unit]]]) -> tuple[Co
 
 def _setting_cost(folder: Folder, setting: Setting, units: list[Unit]) -> Cost:
     source = build_source(setting.config["data"])
-    data, loading = _timed(lambda: source.load(0, setting.config["seed"]))
+    data, loading = _timed(lambda: load_data(source, 0, setting.config["seed"]))
     chains = sum(unit.chain is not None for unit in units)
     total = Cost(seconds=len(units) * (_TASK_SECONDS + loading))
     if setting.chains:

@@ -13,18 +13,25 @@ from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import SCRATCH, Folder
 from sbart_dist.store.lock import DRIVER_FILES
-from sbart_dist.store.manifest import MANIFEST, Manifest, Setting
-from sbart_dist.store.records import CHAINS, FAILURES, SCORES, recorded
+from sbart_dist.store.manifest import LENGTH, MANIFEST, Manifest, Setting
+from sbart_dist.store.records import CHAINS, FAILURES, SCORES, record_name, recorded
 from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.planning.growth.conflicts import refuse_conflicts
-from sbart_dist.study.planning.growth.edits import settle_edits, settle_metrics
+from sbart_dist.study.planning.growth.definitions import settle_metrics
+from sbart_dist.study.planning.growth.edits import Edits, settle_edits
 from sbart_dist.study.planning.growth.lengths import match_lengths
-from sbart_dist.study.planning.growth.removal import describe_keeping, remove_results
+from sbart_dist.study.planning.growth.removal import (
+    describe_keeping,
+    keeping_of,
+    remove_replications,
+    remove_results,
+)
 from sbart_dist.study.planning.growth.until import check_until
 from sbart_dist.study.planning.plan import StudyPlan
 from sbart_dist.targets.defaults import merged
 from sbart_dist.targets.digests import digest
+from sbart_dist.targets.inputs import Inputs
 
 _IGNORED_NAMES = {*DRIVER_FILES, SCRATCH, ".DS_Store", "lost+found"}
 
@@ -53,11 +60,16 @@ class Extension:
     notes: list[str] = field(default_factory=list)
     cleared: list[Setting] = field(default_factory=list)  # their results go
     resized: list[Setting] = field(default_factory=list)  # as they were, before their chains' length changed
+    edits: Edits = field(default_factory=Edits)
 
     def carry_out(self, folder: Folder) -> None:
         """Each step leaves the stored manifest true, so a kill before the new one is written loses nothing."""
         for setting in self.cleared:
             remove_results(folder, setting)
+        for setting, replications in self.edits.stale:
+            remove_replications(folder, setting, replications)
+        for unit, record in self.edits.completed.items():
+            folder.write_json(record_name(SCORES, unit), record)
         for setting in self.resized:
             scatter(folder, setting)
 
@@ -89,12 +101,19 @@ def reconcile(folder: Folder, plan: StudyPlan, tracking: dict[str, str | None]) 
     kept = manifest.settings = [setting for setting in manifest.settings if setting not in dropped]
     before = list(map(copy.copy, kept))
 
-    notes = [] if "mcmc.draws" in swept else match_lengths(folder, kept, wanted)
+    notes = [] if LENGTH in swept else match_lengths(folder, kept, wanted)
     refuse_conflicts(folder, kept, wanted, swept)
-    redone, of_edits = settle_edits(folder, kept, wanted, plan.on_change)
-    notes += of_edits + settle_metrics(folder, kept, wanted, plan.on_change, plan.is_whole)
-    extension = Extension(manifest, [], notes, [*dropped, *redone])
-    cleared = {setting.name for setting in redone}
+    _list_files(kept, wanted, plan.is_whole)
+    notes += settle_metrics(folder, kept, wanted, plan.is_whole)
+    # The data's config keeps its credentials here, as its rows may have to be read.
+    live = [
+        replace(one, config=one.config | {"data": asked.config["data"]})
+        for one, asked in zip(wanted, plan.settings, strict=True)
+    ]
+    edits = settle_edits(folder, kept, live, plan.on_change)
+    notes += edits.notes
+    extension = Extension(manifest, [], notes, [*dropped, *edits.cleared], edits=edits)
+    cleared = {setting.name for setting in edits.cleared}
     for old, setting in zip(before, kept, strict=True):
         if setting.name in cleared:
             setting.layout, setting.earlier_draws = Layout(), []
@@ -114,6 +133,16 @@ def reconcile(folder: Folder, plan: StudyPlan, tracking: dict[str, str | None]) 
     return extension
 
 
+def _list_files(stored: list[Setting], wanted: list[Setting], is_whole: bool) -> None:
+    """A list of files stays with a setting, as a metric does, until a command gives another."""
+    by_config, inputs = {digest(setting.config): setting for setting in stored}, Inputs()
+    for setting in wanted:
+        if (known := by_config.get(digest(setting.config))) is not None:
+            known.file_lists = setting.file_lists if is_whole else known.file_lists | setting.file_lists
+            setting.files = inputs.files(path for paths in known.file_lists.values() for path in paths)
+            known.files = {path: known.files[path] for path in setting.files if path in known.files}
+
+
 def _add_settings(
     folder: Folder,
     manifest: Manifest,
@@ -125,13 +154,18 @@ def _add_settings(
     """Add the new settings to the manifest, and resize the others."""
     stored = {digest(setting.config): setting for setting in manifest.settings}
     taken = {setting.name.lower() for setting in manifest.settings}
-    of_siblings = manifest.settings[-1].keep_every if manifest.settings else 1
+    is_of_all = stored.keys() <= {digest(setting.config) for setting in wanted}
+    manifest.keep_every = keep_every if is_of_all and keep_every is not None else keeping_of(manifest)
     edition = manifest.settings[-1].edition if manifest.settings else EDITION
     for setting in wanted:
         if (known := stored.get(digest(setting.config))) is None:
             setting.name, setting.edition = _new_name(setting, swept, taken), edition
             setting.block = block_for(setting.chains) if setting.chains else None
-            setting.keep_every = of_siblings if keep_every is None else keep_every
+            setting.keep_every = manifest.keep_every if keep_every is None else keep_every
+            if keep_every is None and setting.keep_every != 1:
+                notes.append(
+                    f"New settings keep {describe_keeping(setting.keep_every)}, unless you add keep=all."
+                )
             manifest.settings.append(setting)
             continue
         _resize(folder, known, setting)

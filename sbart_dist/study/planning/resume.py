@@ -2,7 +2,9 @@
 
 import copy
 import os
+from collections import defaultdict
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, cast
 
 from hydra.core.override_parser.types import Override
@@ -11,10 +13,11 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from sbart_dist.clusters.clients import check_cluster
 from sbart_dist.errors import InputError
 from sbart_dist.store.folder import Folder
-from sbart_dist.store.manifest import Manifest, Setting
+from sbart_dist.store.manifest import LENGTH, Manifest, Setting
 from sbart_dist.study.planning import sweep as sweeps
 from sbart_dist.study.planning.composing import Composer, composing
-from sbart_dist.study.planning.options import Options
+from sbart_dist.study.planning.growth.lengths import key_without_length
+from sbart_dist.study.planning.options import Mcmc, Options
 from sbart_dist.study.planning.overrides import (
     SETTING_SECTIONS,
     Axes,
@@ -28,9 +31,11 @@ from sbart_dist.study.planning.overrides import (
 from sbart_dist.study.planning.plan import StudyPlan, stored_defaults, todays_defaults
 from sbart_dist.study.planning.settings import check_data, settings_of
 from sbart_dist.study.planning.sweep import Point, Sweep, flatten
+from sbart_dist.targets.digests import digest
 from sbart_dist.targets.importing import allow_imports_from
+from sbart_dist.targets.inputs import FILES
 
-_LENGTH = "mcmc.draws"
+_OWN_SECTIONS = ("metrics", "estimands")
 
 
 def resume_plan(
@@ -53,6 +58,8 @@ def resume_plan(
     options = Options.checked(sweep.points[0].config)
     check_cluster(options.cluster)
     settings, defaults = settings_of(sweep, pinned)
+    if LENGTH not in sweep.swept:
+        settings = _at_one_length(settings, manifest)
     notes = [*repeated_keys(overrides), *check_data(settings)]
     return StudyPlan(
         settings=settings,
@@ -66,6 +73,20 @@ def resume_plan(
         config_dir=config_dir,
         is_whole=True,
     )
+
+
+def _at_one_length(settings: list[Setting], manifest: Manifest) -> list[Setting]:
+    """Stored settings of two lengths would each give a new setting its own. It gets the greater."""
+    stored = {digest(setting.config) for setting in manifest.settings}
+    groups = defaultdict(list)
+    for setting in settings:
+        groups[key_without_length(setting) if setting.chains else digest(setting.config)].append(setting)
+    return [
+        setting
+        for group in groups.values()
+        for setting in [one for one in group if digest(one.config) in stored]
+        or [max(group, key=attrgetter("draws"))]
+    ]
 
 
 class _Resumption:
@@ -83,7 +104,9 @@ class _Resumption:
         added = (label for key in given if len(given[key]) > 1 for label in label_keys(key, given[key]))
         swept = list(dict.fromkeys([*manifest.swept, *added]))
         varied = {
-            key: given[key] for key in given if changes_a_setting(key) and (key != _LENGTH or key in swept)
+            key: given[key]
+            for key in given
+            if changes_a_setting(key) and (key != LENGTH or key in swept) and not key.endswith(f".{FILES}")
         }
         shared = {key: values[0] for key, values in given.items() if key not in varied}
         grid = sweeps.combinations(varied) if varied else []
@@ -102,21 +125,23 @@ class _Resumption:
                 needed = (held & flatten(point.config).keys()) - named
                 if not chosen or needed <= setting.spelt(swept).keys():
                     points.append(point)
-                    links.append(sweeps.links_of(config) if chosen else setting.links)
+                    links.append(({} if chosen else setting.links) | sweeps.links_of(config))
         sweeps.refuse_unknown({leaf for key in given.keys() - used for leaf in leaves(given[key][0])}, points)
         return Sweep(points, swept, False, links)
 
     def _config(
         self, setting: Setting, overrides: dict[str, Override], follow_links: bool
     ) -> tuple[DictConfig, dict[str, str]]:
-        own: dict[str, Any] = {"metrics": {}, "estimands": {}}
-        for name, about in setting.metrics.items():
-            own["estimands" if about["is_estimand"] else "metrics"][name] = about["config"]
-        stored = self._options | own | setting.config | {"replications": setting.replications}
+        stored = self._options | setting.config | {"replications": setting.replications}
+        for section, paths in setting.file_lists.items():
+            stored[section] = stored[section] | {FILES: paths}
         if setting.chains:
-            unset = {"max_iterations": None} if setting.budget else {}  # a stored config leaves nulls out
+            unset = (
+                dict.fromkeys(Mcmc.model_fields) if setting.budget else {}
+            )  # a stored config leaves nulls out
             stored["mcmc"] = unset | setting.config["mcmc"] | {"chains": setting.chains}
-        config, choices = OmegaConf.create(_literal(stored)), dict(setting.choices)
+        config = OmegaConf.create(_literal(stored) | _kept_metrics(setting, overrides))
+        choices = dict(setting.choices)
         for key, link in setting.links.items() if follow_links else ():
             OmegaConf.update(config, key, link)
         if groups := {key: override for key, override in overrides.items() if self._composer.is_group(key)}:
@@ -138,9 +163,26 @@ class _Resumption:
                 if key in has and (plain.get(key, ...) != value or f"{group}.{key}" in self._manifest.swept):
                     OmegaConf.update(option, key, value)
         with open_dict(config):
-            config[group] = (
-                OmegaConf.merge(config[group], option) if group in ("metrics", "estimands") else option
-            )
+            config[group] = {**config[group], **option} if group in _OWN_SECTIONS else option
+
+
+def _kept_metrics(setting: Setting, overrides: dict[str, Override]) -> dict[str, dict[str, Any]]:
+    """Without those that an override defines anew, as Hydra would merge the new definition into the old one."""
+    defined = set()
+    for key, override in overrides.items():
+        section, _, name = key.partition(".")
+        if (
+            section in _OWN_SECTIONS
+            and not override.is_delete()
+            and isinstance(value := override.value(), dict)
+        ):
+            defined.update([name] if name else value)
+    kept: dict[str, dict[str, Any]] = {section: {} for section in _OWN_SECTIONS}
+    for name, about in setting.metrics.items():
+        if name not in defined:
+            config = about.get("written") or _literal(about["config"])
+            kept["estimands" if about["is_estimand"] else "metrics"][name] = config
+    return kept
 
 
 def _refuse_unswept(setting: Setting, point: Point, keys: set[str]) -> None:

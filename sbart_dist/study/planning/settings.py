@@ -14,11 +14,13 @@ from sbart_dist.scoring.own import build_metric
 from sbart_dist.scoring.replication import censoring
 from sbart_dist.store.manifest import Setting
 from sbart_dist.study.planning.options import MOST_CHAINS, Options
+from sbart_dist.study.planning.overrides import SETTING_SECTIONS
 from sbart_dist.study.planning.sweep import Point, Sweep, flatten
-from sbart_dist.targets.datasets import build_source
+from sbart_dist.targets.current_data import data_key
+from sbart_dist.targets.datasets import build_source, load_data
 from sbart_dist.targets.defaults import Defaults
 from sbart_dist.targets.digests import data_digest, digest
-from sbart_dist.targets.fingerprints import code_of, targets_in
+from sbart_dist.targets.inputs import Inputs, Part, fingerprints_in, listed_files, without_files
 from sbart_dist.targets.methods import build_method, model_of
 from sbart_dist.targets.reloading import use_code
 
@@ -47,8 +49,8 @@ def check_data(settings: list[Setting]) -> list[str]:
     for members in by_data.values():
         config, seed, last = members[0].config["data"], members[0].config["seed"], members[0].replications - 1
         source = build_source(config)
-        first_digest = data_digest(first := source.load(0, seed))
-        if last > 0 and data_digest(source.load(last, seed)) == first_digest:
+        first_digest = data_digest(first := load_data(source, 0, seed))
+        if last > 0 and data_digest(load_data(source, last, seed)) == first_digest:
             notes.add(f"{config['_target_']} gives the same data for every replication.")
         check_metrics(members[0].metrics, source, first)
         for setting in members:
@@ -65,32 +67,45 @@ def check_metrics(metrics: dict[str, dict[str, Any]], source: Source, data: Data
             metric.rows(data)
 
 
-def data_key(setting: Setting) -> str:
-    return digest([setting.config["data"], setting.config["seed"]])
-
-
 def budget_of(mcmc: dict[str, Any]) -> int | None:
     """Under `mcmc=auto`, the most iterations that a chain runs on any table."""
     lengths = Lengths.of(mcmc)
     return lengths.presets(1)[-1].with_draws(lengths.draws).schedule.iterations if lengths.is_auto else None
 
 
-def fingerprints_of(config: Any) -> dict[str, str]:
+def fingerprints_of(config: Any, inputs: Inputs | None = None) -> dict[str, str]:
     """Of the user's targets in a config, which this process then imports as they stand."""
-    found = {target: code.fingerprint for target in targets_in(config) if (code := code_of(target))}
-    use_code(found)
+    use_code(found := (inputs or Inputs()).code(config))
     return found
+
+
+def version_of(part: Part) -> str:
+    return digest([part["config"], fingerprints_in(part)])[:12]
+
+
+def describe_metric(about: dict[str, Any], inputs: Inputs) -> dict[str, Any]:
+    """An entry of `Setting.metrics`, from its `config`, `is_estimand` and, if it has interpolations, `written`."""
+    config = about["config"]
+    about = about | {
+        "code": fingerprints_of(config, inputs),
+        "files": inputs.files(listed_files(config, "metrics.NAME")),
+        "libraries": inputs.libraries(config),
+    }
+    return about | {"version": version_of(about)}
 
 
 class _SettingBuilder:
     def __init__(self, defaults: Defaults) -> None:
         self.defaults = defaults
         self._is_sampler: dict[str, bool] = {}
-        self._code: dict[tuple[str, ...], dict[str, str]] = {}
+        self._inputs = Inputs()
 
     def setting(self, point: Point, links: dict[str, str]) -> Setting:
         options = Options.checked(point.config)
-        config: dict[str, Any] = {"data": options.data, "model": options.model, "seed": options.seed}
+        sections = {"data": options.data, "model": options.model}
+        file_lists = {name: paths for name in sections if (paths := listed_files(sections[name], name))}
+        config: dict[str, Any] = {name: without_files(sections[name]) for name in sections}
+        config["seed"] = options.seed
         for key, value in flatten(config | options.model_dump(include={"metrics", "estimands"})).items():
             try:
                 json.dumps(value, allow_nan=False)
@@ -99,16 +114,16 @@ class _SettingBuilder:
                     f"{key}={value!r}: a setting must be a finite number, text or null"
                 ) from None
 
-        code = self._fingerprints(config)
-        self.defaults = self.defaults.with_class_of(options.model)
-        implied = self.defaults.implied(options.model)
-        if (model := digest(options.model)) not in self._is_sampler:
+        code = fingerprints_of(config, self._inputs)
+        self.defaults = self.defaults.with_class_of(config["model"])
+        implied = self.defaults.implied(config["model"])
+        if (model := digest(config["model"])) not in self._is_sampler:
             self._is_sampler[model] = isinstance(
                 build_method(model_of(Setting("", config, {}, 0, 0, implied=implied))), Sampler
             )
         if is_sampler := self._is_sampler[model]:
             config["mcmc"] = options.mcmc.lengths()
-        return Setting(
+        setting = Setting(
             name="",
             config=config,
             choices={group: name for group, name in point.choices.items() if group.split("/")[0] in config},
@@ -116,27 +131,35 @@ class _SettingBuilder:
             chains=options.mcmc.chains if is_sampler else 0,
             budget=budget_of(config["mcmc"]) if is_sampler else None,
             implied=implied,
-            links=links,
+            links={key: link for key, link in links.items() if key.split(".")[0] in SETTING_SECTIONS},
             code=code,
-            metrics=self._metrics(options),
+            metrics=self._metrics(options, links),
+            file_lists=file_lists,
+            files=self._inputs.files(path for paths in file_lists.values() for path in paths),
+            libraries=self._inputs.libraries(config),
         )
+        setting.version = version_of(vars(setting))
+        return setting
 
-    def _metrics(self, options: Options) -> dict[str, dict[str, Any]]:
+    def _metrics(self, options: Options, links: dict[str, str]) -> dict[str, dict[str, Any]]:
         metrics: dict[str, dict[str, Any]] = {}
         for section, configs in (("metrics", options.metrics), ("estimands", options.estimands)):
             for name, config in ((name, config) for name, config in configs.items() if config is not None):
                 if not (name.isidentifier() and name.isascii()):
                     raise InputError(f"{section}.{name}: a name must be of letters, digits and underscores")
                 check_columns([name], taken=metrics)
-                code = self._fingerprints(config)
-                metrics[name] = {"config": config, "is_estimand": section == "estimands", "code": code}
-                metrics[name]["version"] = digest([config, code])[:12]
+                written = _as_written(config, f"{section}.{name}", links)
+                about = {"config": config, "is_estimand": section == "estimands"}
+                about["written"] = None if written == config else written
+                metrics[name] = describe_metric(about, self._inputs)
         return metrics
 
-    def _fingerprints(self, config: Any) -> dict[str, str]:
-        if (targets := tuple(targets_in(config))) not in self._code:
-            self._code[targets] = fingerprints_of(config)
-        return self._code[targets]
+
+def _as_written(value: Any, key: str, links: dict[str, str]) -> Any:
+    """A resolved value with its interpolations put back."""
+    if isinstance(value, dict):
+        return {name: _as_written(item, f"{key}.{name}", links) for name, item in value.items()}
+    return links.get(key, value)
 
 
 def _default_replications(options: Options) -> int:

@@ -15,14 +15,14 @@ def match_lengths(folder: Folder, stored: list[Setting], wanted: list[Setting]) 
     """Give stored settings the wanted length, or wanted ones the length that the study has grown to. Gives notes."""
     same_but_length = defaultdict(list)
     for setting in (setting for setting in stored if setting.chains):
-        same_but_length[_key_without_length(setting)].append(setting)
-    asked = Counter(_key_without_length(setting) for setting in wanted if setting.chains)
+        same_but_length[key_without_length(setting)].append(setting)
+    asked = Counter(key_without_length(setting) for setting in wanted if setting.chains)
     grown = {
         draws: setting.draws for setting in stored for draws in setting.earlier_draws if draws < setting.draws
     }
     notes, restarts, new = set(), Counter[str](), []
     for setting in (setting for setting in wanted if setting.chains):
-        found = same_but_length.get(identity := _key_without_length(setting), [])
+        found = same_but_length.get(identity := key_without_length(setting), [])
         if not found:
             new.append(setting)
         elif len(found) == asked[identity] == 1 and (known := found[0]).draws != setting.draws:
@@ -68,5 +68,5 @@ def _set_draws(setting: Setting, draws: int) -> None:
     setting.budget = budget_of(setting.config["mcmc"])
 
 
-def _key_without_length(setting: Setting) -> str:
+def key_without_length(setting: Setting) -> str:
     return digest(setting.config | {"mcmc": setting.config["mcmc"] | {"draws": None}})

@@ -1,14 +1,14 @@
 """Takes settings, or draws, out of a study."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from sbart_dist.errors import InputError
-from sbart_dist.store.chains.files import packed
+from sbart_dist.store.chains.files import PACKS, packed
 from sbart_dist.store.chains.gathering import block_for, gather, remove_draws, remove_shards, scatter, thin
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Manifest, Setting
-from sbart_dist.store.records import CHAINS, FAILURES, LENGTHS, SCORES, finished_scores, lacking_metrics
+from sbart_dist.store.records import CHAINS, FAILURES, LENGTHS, SCORES, comparisons
 from sbart_dist.store.report_page import remove_stale_report
 from sbart_dist.store.zarr_arrays.hierarchy import write_metadata
 from sbart_dist.study.planning.overrides import values_of
@@ -24,7 +24,7 @@ def matching(manifest: Manifest, conditions: Sequence[str]) -> list[Setting]:
             )
         found = [setting for setting in found if setting.value(key, ...) in values]
     if not found:
-        labels = "; ".join(map(manifest.label, manifest.settings[:10]))
+        labels = "; ".join(map(manifest.for_display().label, manifest.settings[:10]))
         raise InputError(f"no setting has {' '.join(conditions)}. The study holds: {labels}")
     return found
 
@@ -46,6 +46,14 @@ def remove_results(folder: Folder, setting: Setting) -> None:
     remove_draws(folder, setting)
 
 
+def remove_replications(folder: Folder, setting: Setting, replications: Container[int]) -> None:
+    """What they have in shards stays until new chains replace it, and no record vouches for it meanwhile."""
+    for kind in (SCORES, LENGTHS, CHECKPOINTS, FAILURES, CHAINS, PACKS):
+        for name in folder.names(f"{kind}/{setting.name}"):
+            if (number := name.partition(".")[0]).isdigit() and int(number) in replications:
+                folder.remove(f"{kind}/{setting.name}/{name}")
+
+
 def check_pruning(settings: list[Setting], keep_every: int) -> None:
     for setting in (setting for setting in settings if keep_every):
         if not setting.keep_every or keep_every % setting.keep_every:
@@ -57,6 +65,7 @@ def check_pruning(settings: list[Setting], keep_every: int) -> None:
 
 def prune(folder: Folder, manifest: Manifest, settings: list[Setting], keep_every: int) -> None:
     """The draws of a replication that is not yet scored stay until it is."""
+    manifest.keep_every = keeping_of(manifest)
     for setting in (setting for setting in settings if setting.keep_every != keep_every):
         if setting.chains:
             scored = () if keep_every else scored_replications(folder, setting)
@@ -84,8 +93,15 @@ def settle_packs(folder: Folder, setting: Setting) -> None:
 
 
 def scored_replications(folder: Folder, setting: Setting) -> set[int]:
-    scores = finished_scores(folder, setting)
-    return {replication for replication, record in scores.items() if not lacking_metrics(setting, record)}
+    return {number for number, found in comparisons(folder, setting).items() if found.state == "current"}
+
+
+def keeping_of(manifest: Manifest) -> int:
+    """What a new setting keeps. Formats 1 and 2 do not say, so there it is the most that any setting keeps."""
+    if manifest.keep_every is not None:
+        return manifest.keep_every
+    strides = [setting.keep_every for setting in manifest.settings] or [1]
+    return min(filter(None, strides), default=0)
 
 
 def describe_keeping(keep_every: int) -> str:

@@ -28,21 +28,26 @@ def check_until(until: Until, settings: list[Setting]) -> None:
 
 
 def next_count(folder: Folder, setting: Setting, count: int, until: Until) -> tuple[int, str | None]:
-    """How many replications it should have, once its first `count` are done. If it stops short, also why."""
+    """How many replications it should have, once its first `count` are done or have failed.
+
+    If it stops short of its targets, also why.
+    """
     scores = [
         metrics_of(without_stale_metrics(setting, record))
         for replication, record in finished_scores(folder, setting).items()
         if replication < count
     ]
-    if len(scores) < count:
-        return count, "some of its replications failed"
+    if not scores:
+        return count, "all of its replications failed"
     folds = setting.config["data"].get("folds")
     most = min(until.max_replications, folds) if isinstance(folds, int) else until.max_replications
     ratios, unknown = {}, []
     for column, target in until.se.items():
         values = np.array([one.get(column, np.nan) for one in scores])
-        if np.isfinite(values).all():
-            ratios[column] = values.std(ddof=1) / math.sqrt(count) / target if count > 1 else math.inf
+        values = values[~np.isnan(values)]  # as the summary leaves them out
+        if len(values) and np.isfinite(values).all():
+            error = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.inf
+            ratios[column] = error / target
         else:
             unknown.append(column)
     worst = max(ratios, key=ratios.__getitem__, default=None)

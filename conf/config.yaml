@@ -1,4 +1,5 @@
 # The keys of a study. Each group below is a folder of options: choose one with, say, model=paper.
+# docs/sweeps.md shows how to set and sweep them.
 defaults:
   - _self_
   - data: dunson  # where the rows come from

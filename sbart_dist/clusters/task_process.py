@@ -18,12 +18,13 @@ from typing import NamedTuple
 import psutil
 
 from sbart_dist.clusters import watchdog
+from sbart_dist.clusters.same_code import CODE
 
 _SCAN_SECONDS = 2.0  # between searches for its descendants, which read the whole table of processes
 _IDLE_SECONDS = 3.0  # without a task, after which the processes that a method left running are ended
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from sbart_dist.clusters.task_server import serve; serve(*map(int, sys.argv[2:]))"
+    "from sbart_dist.clusters.task_server import serve; serve(sys.argv[2], *map(int, sys.argv[3:]))"
 )
 
 
@@ -52,7 +53,7 @@ class TaskProcess:
             descriptors = [theirs.fileno(), self._crash_log.fileno()]
             command = [sys.executable, "-u", "-c", _START, json.dumps(sys.path, default=str)]
             self._child = psutil.Popen(
-                [*command, *map(str, descriptors)],
+                [*command, CODE, *map(str, descriptors)],
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
                 process_group=0,

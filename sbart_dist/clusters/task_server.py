@@ -15,6 +15,7 @@ from typing import Any
 
 import cloudpickle
 
+from sbart_dist.clusters.same_code import CODE
 from sbart_dist.clusters.watchdog import kill_tree
 
 _worker: Connection | None = None  # None outside a task process
@@ -34,8 +35,8 @@ def is_cancelled() -> bool:
     return _worker is not None and _worker.poll()
 
 
-def serve(connection: int, crash_log: int) -> None:
-    """The arguments are file descriptors."""
+def serve(workers_code: str, connection: int, crash_log: int) -> None:
+    """Its arguments are the digest of the worker's copy of this package, and two file descriptors."""
     global _worker
     for descriptor in (connection, crash_log):
         os.set_inheritable(descriptor, False)
@@ -45,14 +46,16 @@ def serve(connection: int, crash_log: int) -> None:
     faulthandler.register(signal.SIGUSR2, crash_log, all_threads=False)
     try:
         while call := _worker.recv_bytes():
-            _answer(call)
+            _answer(call, workers_code)
     except (EOFError, ConnectionError):
         pass
     kill_tree(os.getpid())
 
 
-def _answer(pickled: bytes) -> None:
+def _answer(pickled: bytes, workers_code: str) -> None:
     try:
+        if workers_code != CODE:
+            raise RuntimeError("the files of sbart-dist have changed since the worker started; restart it")
         call: Callable[[], Iterator[Any]] = pickle.loads(pickled)
         for value in call():
             _send("value", cloudpickle.dumps(value))

@@ -53,7 +53,20 @@ def fit_seconds(fit: Fit, data: Dataset) -> float:
 
 
 def cpu_seconds(fit: Fit, data: Dataset) -> float:
-    """Of the fit. A config may name it as a metric."""
+    """The CPU time of a fit, as a metric that a config may name.
+
+    Parameters
+    ----------
+    fit : Fit
+        The replication's fit.
+    data : Dataset
+        Not used.
+
+    Returns
+    -------
+    float
+        Seconds, summed over its chains and the processes that the method started.
+    """
     return fit.cpu_seconds
 
 

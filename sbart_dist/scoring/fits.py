@@ -24,7 +24,16 @@ _DRAWS_AT_ONCE = 500
 
 
 class Fit(ABC):
-    """One replication's estimate of f(y | x). `grid` and `levels` are (points,) or (rows, points)."""
+    """One replication's estimate of f(y | x), as a metric receives it, whatever the method.
+
+    Attributes
+    ----------
+    has_draws : bool
+        Whether the method is a sampler. Its fit also has `posterior` and `thinned_to(draws)`; that of an
+        estimator has `estimator`, the fitted object.
+    seconds, cpu_seconds : float
+        The wall time and the CPU time of the fit, summed over its chains.
+    """
 
     has_draws: bool
     edition = EDITION
@@ -36,38 +45,97 @@ class Fit(ABC):
 
     @abstractmethod
     def density(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
-        """(rows, points)."""
+        """The density of y given each row.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            With the columns of the training data.
+        grid : array-like, shape (points,) or (rows, points)
+            Values of y, for all rows or for each.
+
+        Returns
+        -------
+        ndarray, shape (rows, points)
+        """
 
     @abstractmethod
     def cdf(self, X: pd.DataFrame, grid: ArrayLike) -> np.ndarray:
-        """(rows, points)."""
+        """The probability that y is at most each value, given each row.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            With the columns of the training data.
+        grid : array-like, shape (points,) or (rows, points)
+            Values of y, for all rows or for each.
+
+        Returns
+        -------
+        ndarray, shape (rows, points)
+        """
 
     @abstractmethod
     def log_density(self, X: pd.DataFrame, y: ArrayLike) -> np.ndarray:
-        """(rows,), at each row's own y."""
+        """The log density of each row's own y.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            With the columns of the training data.
+        y : array-like, shape (rows,)
+            One value for each row.
+
+        Returns
+        -------
+        ndarray, shape (rows,)
+        """
 
     @abstractmethod
     def quantiles(self, X: pd.DataFrame, levels: ArrayLike) -> np.ndarray:
-        """(rows, levels)."""
+        """Quantiles of y given each row.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            With the columns of the training data.
+        levels : array-like, shape (levels,) or (rows, levels)
+            Probabilities between 0 and 1.
+
+        Returns
+        -------
+        ndarray, shape (rows, levels)
+        """
 
     @abstractmethod
     def mean(self, X: pd.DataFrame) -> np.ndarray:
-        """(rows,)."""
+        """The mean of y given each row.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            With the columns of the training data.
+
+        Returns
+        -------
+        ndarray, shape (rows,)
+        """
 
     @cached_property
     def test_density(self) -> np.ndarray:
-        """At the held-out rows on the data's grid, computed once for all metrics."""
+        """The density at the held-out rows on the data's grid, (rows, points), computed once for all metrics."""
         return _read_only(self.density(self._data.X_test, self._data.grid))
 
     @cached_property
     def test_cdf(self) -> np.ndarray:
+        """The distribution function at the held-out rows on the data's grid, (rows, points)."""
         return _read_only(
             metrics.cdf_table(self._data.X_test, self._data.grid, self.test_density, self._exact_cdf)
         )
 
     @cached_property
     def pit(self) -> np.ndarray:
-        """The distribution function at each held-out y."""
+        """The distribution function at each held-out y, (rows,). It is uniform if the method is calibrated."""
         return _read_only(metrics.at_own_y(self.test_cdf, self._data.grid, self._data.y_test))
 
     @property

@@ -21,7 +21,7 @@ def allow_imports_from(folder: str) -> None:
         sys.path.append(folder)
 
 
-def import_targets(config: Mapping[str, Any]) -> None:
+def import_targets(config: Any) -> None:
     """One that cannot be imported is reported when it is built."""
     for target in targets_in(config):
         if target.rpartition(".")[0] not in sys.modules:

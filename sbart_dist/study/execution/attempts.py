@@ -5,6 +5,7 @@ import socket
 import time
 import traceback
 from collections.abc import Callable, Iterator
+from contextlib import chdir
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ def attempt(task: Task, driver: DriverInfo, setting: Setting, unit: Unit) -> Out
         folder = _set_up(driver)
         _load_code(setting)  # outside the time limit: only a process's first task pays for it
         begin_step(list(unit), 0.0 if unit.chain is None else _SECONDS_TO_SAVE)
-        with seeded_for_task(setting, unit):
+        with seeded_for_task(setting, unit), chdir("."):  # a method may change the working folder
             return task(driver, folder, setting, unit)
     except UnfitWorkerError as error:
         return Failure(str(error), is_fatal=True, is_unfit=True, hosts=(socket.gethostname(),))
@@ -97,7 +98,7 @@ def _set_up(driver: DriverInfo) -> Folder:
 
 def _load_code(setting: Setting) -> None:
     use_code(setting.code)
-    import_targets(setting.config)
+    import_targets([setting.config, setting.metrics])
     if setting.chains:
         compile_once(sampler_of(setting))
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
-from study_helpers import assert_same_results
+from study_helpers import assert_same_results, environment
 
 import sbart_dist
 from sbart_dist.clusters import same_code
-from sbart_dist.store.manifest import Unit
+from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.study.execution import attempts
 from sbart_dist.study.execution.attempts import Failure
 from sbart_dist.study.execution.pending_tasks import Step
@@ -33,7 +33,6 @@ class Picky(ToySampler):
             raise FileNotFoundError("/mnt/shared")
         return super().start(*arguments)
 """
-WORKERS = "sbart_dist.study.execution.workers"
 STUDY = ["model._target_=picky.Picky", "replications=20", "mcmc.chains=1"]
 
 
@@ -68,22 +67,30 @@ def test_a_task_that_fails_everywhere_is_not_tried_again_and_again(run, client):
 
 
 def test_a_passing_error_of_a_workers_file_system_stops_nothing(run, client):
-    def fail_thrice():
-        from sbart_dist.study.execution import workers
+    """The error arises once in the check of the worker, and then once in its task process."""
+    stale = """
+import errno
+from sbart_dist.study.execution import workers
 
-        real, errors = workers.open_folder, [OSError(errno.ESTALE, "Stale file handle")] * 3
+def open_folder(location, workers=workers, real=workers.open_folder, code=errno.ESTALE):
+    workers.open_folder = real
+    raise OSError(code, "Stale file handle")
 
-        def open_folder(location):
-            if errors:
-                raise errors.pop()
-            workers.open_folder = real
-            return real(location)
+workers.open_folder = open_folder
+"""
 
-        workers.open_folder = open_folder
+    def set_python_path(path):
+        os.environ["PYTHONPATH"] = path
 
-    client.run(fail_thrice, workers=[min(client.nthreads())])
-    assert run("replications=6", "model.pause=0.01") == 0
-    client.run(lambda: exec("from sbart_dist.store.folder import open_folder", vars(sys.modules[WORKERS])))
+    Path("faulty").mkdir()
+    Path("faulty/sitecustomize.py").write_text(stale)
+    first, before = [min(client.nthreads())], environment()["PYTHONPATH"]
+    client.run(exec, stale, {}, workers=first)
+    client.run(set_python_path, environment(Path("faulty").resolve())["PYTHONPATH"], workers=first)
+    try:
+        assert run("replications=6", "model.pause=0.01") == 0
+    finally:
+        client.run(set_python_path, before, workers=first)
 
 
 def test_a_worker_is_matched_by_its_code_and_not_its_version(run, client, capsys):
@@ -137,7 +144,8 @@ def test_a_full_bucket_is_a_full_disk(monkeypatch):
         def write(*_):
             raise translate_boto_error(ClientError({"Error": {"Code": code}}, "PutObject"))
 
-        return attempts.attempt(write, None, None, None).is_fatal
+        setting = Setting("default", {"seed": 0, "data": {}, "model": {}}, {}, replications=1, chains=0)
+        return attempts.attempt(write, None, setting, Unit("default", 0)).is_fatal
 
-    monkeypatch.setattr(attempts, "prepare", lambda job: None)
+    monkeypatch.setattr(attempts, "_set_up", lambda driver: None)
     assert fatal("QuotaExceeded") and not fatal("InternalError")

@@ -10,9 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sbart_dist.data.sources import Dataset
+from sbart_dist.model.effects.predictors import TrainingRows
 from sbart_dist.model.fitted import FittedDensity
 from sbart_dist.model.interface import Sampler
 from sbart_dist.model.posterior import Posterior, checked_levels, per_row
+from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.scoring import metrics
 from sbart_dist.scoring.pooling import pooled_posterior
 from sbart_dist.store.records import StoredChain
@@ -171,6 +173,11 @@ class SampledFit(FittedDensity, Fit):
         """Each chain's trace of rejected points, warm-up included, if the sampler has such points."""
         traces = (chain.statistic("rejected", chain.iterations) for chain in self.chains)
         return [trace for trace in traces if trace is not None]
+
+    @cached_property
+    def training(self) -> TrainingRows:
+        X = self._data.X.rename(columns=str)
+        return TrainingRows(X, None, len(X), Encoding.fit(X))
 
     def thinned_to(self, draws: int | None) -> Posterior:
         return pooled_posterior(self._sampler, self.chains, self.chains[0].extent.draws, draws)

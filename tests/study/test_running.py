@@ -78,7 +78,7 @@ def test_plain_xarray_opens_the_store_lazily(run):
     plain = xr.open_datatree("out/draws.zarr", engine="zarr", chunks={})
     assert isinstance(plain["model=toy/posterior/coefficient"].data, da.Array)
     assert plain["model=toy/posterior/coefficient"].dims == ("replication", "chain", "draw", "column")
-    assert plain.attrs["format_version"] == 2
+    assert plain.attrs["format_version"] == 3
     assert json.loads(plain["model=toy"].attrs["config"])["data"]["n"] == 40
     xr.testing.assert_equal(plain.compute(), open_study("out").tree.compute())
 

@@ -48,6 +48,7 @@ def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
     """Whether all is done, and how soon to look again, if anything may still change."""
     from sbart_dist.cli.studies import display
     from sbart_dist.results.status import read_status
+    from sbart_dist.results.study import Study
     from sbart_dist.store.lock import live_driver
     from sbart_dist.store.manifest import MANIFEST
     from sbart_dist.study.detached.record import Detached
@@ -65,6 +66,8 @@ def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
         display.show_status(status, note if is_active else None)
         _show_running(status)
         display.show_failures(status, tracebacks)
+        if not has_driver:
+            display.show_caveats(Study(folder).caveats)
         is_complete = status.is_complete
     if detached is not None and (is_active or not is_complete):
         print(f"Detached as {detached}. Its log: {detached.log}")

@@ -18,6 +18,7 @@ from sbart_dist.store import schema
 from sbart_dist.store.checkpoint import Checkpoint, encode_state
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.provenance import PROVENANCE
 from sbart_dist.store.records import CHAINS, PRESET, DamagedChainError, StoredChain, publish, record_name
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Interrupted, Outcome
@@ -25,6 +26,7 @@ from sbart_dist.study.execution.workers import DriverInfo
 from sbart_dist.targets.datasets import dataset_of
 from sbart_dist.targets.digests import seed_of
 from sbart_dist.targets.fingerprints import samplers_fingerprint
+from sbart_dist.targets.inputs import provenance_of
 from sbart_dist.targets.methods import sampler_of
 from sbart_dist.targets.seeding import GlobalGenerators
 
@@ -97,13 +99,15 @@ class _ChainTask:
 
     def run(self, preset: int, reused: np.ndarray | None) -> Outcome:
         folder, setting, unit, earlier = self.folder, self.setting, self.unit, self.earlier
+        data = dataset_of(setting, unit.replication, self.driver.working_folder)
+        provenance = provenance_of(setting, data, [earlier.record] if earlier else [])
         with counting_warnings() as warnings:
             started = _clocks()
             chain = start_chain(self.driver, setting, unit, self.length.to_run)
             if not setting.layout.covers(layout := layout_of(chain)):
                 return layout
             self._generators = GlobalGenerators()
-            checkpoint = self._restore(chain, _clocks() - started)
+            checkpoint = self._restore(chain, _clocks() - started, provenance["data"])
             if not self._sample(chain, checkpoint):
                 return Interrupted()
 
@@ -125,6 +129,7 @@ class _ChainTask:
             "warnings": warnings,
             "machine": this_machine(),
             "cpu_seconds": checkpoint.cpu_seconds,
+            PROVENANCE: provenance,
         }
         durable = checkpoint.seconds > _WORTH_A_SYNC_SECONDS
         try:
@@ -141,10 +146,11 @@ class _ChainTask:
     def _snapshot(self, chain: Chain) -> dict[str, np.ndarray]:
         return {**chain.snapshot(), **self._generators.snapshot()}
 
-    def _restore(self, chain: Chain, spent: np.ndarray) -> Checkpoint:
+    def _restore(self, chain: Chain, spent: np.ndarray, rows: str) -> Checkpoint:
         earlier, schedule = self.earlier, self.length.schedule
         start = earlier.iterations if earlier else 0
-        checkpoint = Checkpoint(self.folder, self.unit, start, f"{samplers_fingerprint()} {schedule.thin}")
+        version = f"{samplers_fingerprint()} {schedule.thin} {self.setting.version} {rows}"
+        checkpoint = Checkpoint(self.folder, self.unit, start, version)
         _add_time(checkpoint, spent)
         if earlier is not None:
             _add_time(checkpoint, np.array([earlier.seconds, earlier.record["cpu_seconds"]]))

@@ -15,6 +15,7 @@ from sbart_dist.store import schema
 from sbart_dist.store.chains.gathering import forget_damaged, gather, thin
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
+from sbart_dist.store.provenance import PROVENANCE
 from sbart_dist.store.records import (
     SCORES,
     DamagedChainError,
@@ -29,6 +30,7 @@ from sbart_dist.study.execution.sampling import layout_of, runner_of, start_chai
 from sbart_dist.study.execution.workers import DriverInfo
 from sbart_dist.targets.datasets import dataset_of, source_of
 from sbart_dist.targets.digests import seed_of
+from sbart_dist.targets.inputs import provenance_of
 from sbart_dist.targets.methods import estimator_of
 from sbart_dist.targets.seeding import seeded_for_metrics
 
@@ -64,7 +66,7 @@ def run_estimator(driver: DriverInfo, folder: Folder, setting: Setting, unit: Un
     data = dataset_of(setting, unit.replication, driver.working_folder)
     if not setting.layout.covers(layout := _prediction_layout(data)):
         return layout
-    if (record := folder.read_json(record_name(SCORES, unit))) is not None:
+    if is_scored(setting, record := folder.read_json(record_name(SCORES, unit))):
         fit = stored.estimated_fit(folder, setting, unit.replication, data, record)
     else:
         estimator = estimator_of(setting, unit.replication)
@@ -73,6 +75,7 @@ def run_estimator(driver: DriverInfo, folder: Folder, setting: Setting, unit: Un
                 estimator, data, setting.edition, seed_of(setting, unit)
             )
         record |= {"warnings": warnings, "machines": [this_machine()]}
+        record[PROVENANCE] = provenance_of(setting, data)
         arrays = _predictions(density, data.grid)
         publish(folder, setting, unit, layout, lambda name: [arrays[name]], record)
         fit = stored.fresh_fit(estimator, density, data, record)
@@ -109,6 +112,7 @@ def _score(
         *(chain.record["machine"] for chain in fit.chains if "machine" in chain.record),
     }
     record |= {"warnings": warnings, "machines": sorted(machines), "schedule": fit.chains[0].schedule}
+    record[PROVENANCE] = provenance_of(setting, data, (chain.record for chain in fit.chains))
     return scoring.with_stopping(record, runner, goal)
 
 

@@ -12,7 +12,19 @@ from sbart_dist.baselines.quantiles import Quantiles, SmoothedQuantiles
 
 
 class CatBoost(NormalMixture):
-    """The loss RMSEWithUncertainty. Every fifth row sets the rounds, and then all rows are fitted."""
+    """The loss RMSEWithUncertainty. Every fifth row sets the rounds, and then all rows are fitted.
+
+    Parameters
+    ----------
+    learning_rate : float
+        The shrinkage of each boosting round.
+    max_rounds : int
+        The most boosting rounds.
+    patience : int
+        Boosting stops after this many rounds with no gain on the held-out rows.
+    y_transform : {"auto", "standardize", "none"}
+        The scale on which y is fitted: as the default model chooses it, centred and scaled, or as it is.
+    """
 
     def __init__(
         self,
@@ -34,7 +46,21 @@ class CatBoost(NormalMixture):
 
 
 class CatBoostQuantiles(SmoothedQuantiles):
-    """The loss MultiQuantile, which assumes no shape. The rounds are chosen along with the kernel."""
+    """The loss MultiQuantile, which assumes no shape. The rounds are chosen along with the kernel.
+
+    Parameters
+    ----------
+    quantiles : int
+        The number of evenly spaced quantiles that are predicted.
+    learning_rate : float
+        The shrinkage of each boosting round.
+    max_rounds : int
+        The most boosting rounds.
+    patience : int
+        Boosting stops after this many rounds with no gain on the held-out rows.
+    y_transform : {"auto", "standardize", "none"}
+        The scale on which y is fitted: as the default model chooses it, centred and scaled, or as it is.
+    """
 
     def __init__(
         self,

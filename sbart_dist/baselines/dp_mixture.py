@@ -19,9 +19,13 @@ MAX_COLUMNS = 200
 
 
 class DPMixture:
-    """A `Sampler`. The prior is conditioned on at most `max_clusters` clusters, so draws have one shape.
+    """A Dirichlet process mixture of normals on (x, y), as a `Sampler`.
 
-    By default that is one for every d rows, where d counts the coordinates, but from 4 to 40.
+    Parameters
+    ----------
+    max_clusters : int, optional
+        The prior is conditioned on at most this many clusters, so that draws have one shape. By default it is one
+        for every d rows, where d counts the coordinates, but from 4 to 40.
     """
 
     def __init__(self, max_clusters: int | None = None) -> None:

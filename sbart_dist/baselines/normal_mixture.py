@@ -34,6 +34,20 @@ class NormalMixture(ABC):
         """Means and standard deviations, each (rows, components)."""
 
     def fit(self, X: pd.DataFrame, y: np.ndarray) -> Self:
+        """Fit the method.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            The predictors.
+        y : array, shape (rows,)
+            The outcome.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         y = np.asarray(y, dtype=np.float64)
         if len(y) < _LEAST_ROWS:
             raise InputError(f"{type(self).__name__} needs at least {_LEAST_ROWS} rows, not {len(y)}")
@@ -52,18 +66,59 @@ class NormalMixture(ABC):
         return self
 
     def predict_density(self, X: pd.DataFrame, grid: np.ndarray) -> np.ndarray:
+        """The density of y on a grid.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            The predictors.
+        grid : array, shape (points,)
+            Values of y.
+
+        Returns
+        -------
+        array, shape (rows, points)
+            f(y | x).
+        """
         z, log_slope = self._standardised(grid)
         return np.array([np.exp(log_normal(z, *row)).mean(axis=0) for row in self._rows(X)]) * np.exp(
             log_slope
         )
 
     def predict_cdf(self, X: pd.DataFrame, grid: np.ndarray) -> np.ndarray:
-        """`grid` is (points,), or (rows, points) to give each row its own."""
+        """The distribution function of y on a grid.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            The predictors.
+        grid : array, shape (points,) or (rows, points)
+            Values of y, for all rows or for each.
+
+        Returns
+        -------
+        array, shape (rows, points)
+            P(Y <= y | x).
+        """
         z = np.broadcast_to(self._standardised(grid)[0], (len(X), np.shape(grid)[-1]))
         rows = zip(z, self._rows(X), strict=True)
         return np.array([ndtr((points - mean) / sd).mean(axis=0) for points, (mean, sd) in rows])
 
     def log_density(self, X: pd.DataFrame, y: np.ndarray) -> np.ndarray:
+        """The log density of each row's own y.
+
+        Parameters
+        ----------
+        X : DataFrame, shape (rows, predictors)
+            The predictors.
+        y : array, shape (rows,)
+            The outcome.
+
+        Returns
+        -------
+        array, shape (rows,)
+            log f(y | x).
+        """
         z, log_slope = self._standardised(y)
         terms = np.array([log_normal(value, *row)[:, 0] for value, row in zip(z, self._rows(X), strict=True)])
         return logsumexp(terms, axis=1, b=1 / terms.shape[1]) + log_slope

@@ -14,7 +14,16 @@ from sbart_dist.baselines.quantiles import Quantiles, SmoothedQuantiles
 class Stochtree(NormalMixture):
     """Heteroskedastic BART: normal, with one forest for the mean and one for the variance.
 
-    The chain starts from `grow_from_root` sweeps of XBART, the warm start of stochtree's own examples.
+    Parameters
+    ----------
+    mean_trees, variance_trees : int
+        The sizes of the two forests.
+    warmup, draws : int
+        The iterations that are discarded, and those that are kept.
+    grow_from_root : int
+        Sweeps of XBART before the chain, which is the warm start of stochtree's own examples.
+    y_transform : {"auto", "standardize", "none"}
+        The scale on which y is fitted: as the default model chooses it, centred and scaled, or as it is.
     """
 
     def __init__(
@@ -60,7 +69,17 @@ class Stochtree(NormalMixture):
 class QuantileForest(SmoothedQuantiles):
     """A quantile regression forest, whose leaf size is chosen along with the kernel.
 
-    Without `adaptive`, all rows share one bandwidth of at least 0.02, as in studies begun in format 1.
+    Parameters
+    ----------
+    n_trees : int
+        The size of the forest.
+    quantiles : int
+        The number of evenly spaced quantiles that are predicted.
+    adaptive : bool
+        Whether the kernel's bandwidth follows each row's spread. If not, all rows share one of at least 0.02, as in
+        studies begun in format 1.
+    y_transform : {"auto", "standardize", "none"}
+        The scale on which y is fitted: as the default model chooses it, centred and scaled, or as it is.
     """
 
     _leaf_sizes: tuple[int, ...] = (2, 5, 10, 20, 40)
@@ -94,7 +113,19 @@ class QuantileForest(SmoothedQuantiles):
 
 
 class NGBoost(NormalMixture):
-    """A normal whose mean and scale are boosted. A held-out fifth sets the rounds, and then all rows are fitted."""
+    """A normal whose mean and scale are boosted. A held-out fifth sets the rounds.
+
+    Parameters
+    ----------
+    max_rounds : int
+        The most boosting rounds.
+    patience : int
+        Boosting stops after this many rounds with no gain on the held-out rows.
+    refit : bool
+        Whether all rows are then fitted with that many rounds.
+    y_transform : {"auto", "standardize", "none"}
+        The scale on which y is fitted: as the default model chooses it, centred and scaled, or as it is.
+    """
 
     def __init__(
         self, max_rounds: int = 2000, patience: int = 50, refit: bool = True, y_transform: str = "auto"

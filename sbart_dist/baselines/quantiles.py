@@ -55,10 +55,25 @@ class SmoothedQuantiles(NormalMixture):
 
 
 class QuantileRegressor(SmoothedQuantiles):
-    """Any regressor in scikit-learn's style that predicts quantiles.
+    """A density from any regressor in scikit-learn's style that predicts quantiles.
 
-    `levels_name` is its keyword for the levels, and `levels_go_to` says who takes it: `predict` (all levels, along
-    with `predict_options`), the `constructor` (all levels), or `each_copy` (one level, and one fit, for each).
+    Each predicted quantile gets a normal kernel, whose bandwidth is chosen on a held-out fifth of the rows.
+
+    Parameters
+    ----------
+    regressor : object
+        It needs `fit`, `predict`, `get_params` and `set_params`. Any `random_state` that is unset gets a seed.
+    levels_name : str
+        The regressor's keyword for the quantile levels.
+    levels_go_to : {"predict", "constructor", "each_copy"}
+        What takes that keyword: `predict` (all levels), the constructor (all levels), or a copy of the regressor
+        for each level.
+    predict_options : mapping, optional
+        Further keywords of the regressor's `predict`.
+    quantiles : int
+        The number of evenly spaced quantiles that are predicted.
+    y_transform : {"auto", "standardize", "none"}
+        The scale on which y is fitted: as the default model chooses it, centred and scaled, or as it is.
     """
 
     def __init__(

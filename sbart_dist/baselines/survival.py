@@ -31,7 +31,13 @@ class _Lifetimes(ABC):
 
 
 class WeibullRegression(_Lifetimes):
-    """lifelines' accelerated failure time model: the log of the scale is linear in x."""
+    """lifelines' accelerated failure time model: the log of the scale is linear in x.
+
+    Parameters
+    ----------
+    penalty : float
+        The ridge penalty on the coefficients.
+    """
 
     def __init__(self, penalty: float = 0.01) -> None:
         require_package("lifelines")
@@ -96,7 +102,15 @@ class KaplanMeier(_StepCurves):
 
 
 class SurvivalForest(_StepCurves):
-    """scikit-survival's random survival forest, with the leaf size that has the best out-of-bag concordance."""
+    """scikit-survival's random survival forest, with the leaf size that has the best out-of-bag concordance.
+
+    Parameters
+    ----------
+    trees : int
+        The size of the forest.
+    leaf_sizes : sequence of int
+        The least numbers of rows in a leaf that are tried.
+    """
 
     def __init__(self, trees: int = 300, leaf_sizes: tuple[int, ...] = (5, 15, 30)) -> None:
         require_package("sksurv")

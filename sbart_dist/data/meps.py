@@ -24,7 +24,21 @@ _YEARS_OF_DEGREE = {1: 10, 2: 12, 3: 12, 4: 16, 5: 17, 6: 17, 7: 14}
 
 
 class Meps:
-    """`path` is a file that `read_meps` takes; by default, the 2011 extract in the benchmark data."""
+    """The survey as a data source. Replication r holds out fold r.
+
+    Parameters
+    ----------
+    path : str, optional
+        The 2015 file HC-181, or a file with the columns bmi, edu, log_income, age and race. By default it is the
+        2011 extract, real/meps2011_women.csv.
+    folder : str, optional
+        The folder of that extract. By default it is SBART_DATA, or else the nearest `data` or `shared/data` at or
+        above the working directory.
+    folds : int
+        The number of folds. With 1, all rows are fitted and the same rows are scored.
+    grid_points : int
+        The size of the grid of BMI on which densities are scored.
+    """
 
     def __init__(
         self, path: str | None = None, folder: str | None = None, folds: int = 5, grid_points: int = 401

@@ -22,7 +22,7 @@ def main() -> None:
     scores = study.scores.log_density.dropna("replication").to_pandas().T
     best = scores.mean().idxmax()
     gaps = scores.sub(scores[best], axis=0)  # paired, as folds differ far more than values of M do
-    print(format_table(study, metrics=["log_density", "crps", "fit_seconds"]))
+    print(format_table(study, metrics=["log_density", "crps"]))
     print_table(
         f"Log density minus that of M = {best}, over {len(scores)} folds ± standard errors:",
         [{"M": trees, "difference": mean_and_error(gaps[trees], 4)} for trees in gaps if trees != best],

@@ -94,6 +94,7 @@ def time_draws(title: str, model: SBARTDensity, data_sets: list[Dataset]) -> Non
         draws = model.density_draws(data.X_test[2::5], data.grid[::6]).to_numpy()[:, :, wanted]
         ess, rhats = np.median(ess_bulk(draws)), rhat(draws)
         rows.append([ess, cpu / ess / unit, np.median(rhats), rhats.max(), cpu, 1e3 * unit])
+        print(f"Fit {len(rows)}: R-hat {np.median(rhats):.3f}, cost {cpu / ess / unit:.0f}", file=sys.stderr)
     names = {
         "ESS": 0,
         "cost of a draw": 0,

@@ -18,6 +18,7 @@ TITLES = {
     "tv": "TV",
     "hellinger": "Hellinger",
     "band_coverage": "band coverage",
+    "fit_cpu_seconds": "CPU seconds to fit",
     "fit_seconds": "seconds to fit",
 }
 
@@ -41,10 +42,11 @@ def main() -> None:
     symbol, scores = SYMBOLS[key], study.scores.compute()
     if "model" not in scores.dims:
         scores = scores.expand_dims(model=[study.settings[0].value("model")])
-    print(format_table(study, metrics=list(TITLES)))
+    time = "fit_cpu_seconds" if "fit_cpu_seconds" in scores else "fit_seconds"
+    print(format_table(study, metrics=["tv", "hellinger", "band_coverage", time]))
 
     figure, [panels] = new_figure(1, 3, (9.5, 3.1))
-    shown = ["hellinger" if symbol == "N" else "tv", "band_coverage", "fit_seconds"]
+    shown = ["hellinger" if symbol == "N" else "tv", "band_coverage", time]
     for index, model in enumerate(scores.model.values):
         for axes, metric in zip(panels, shown, strict=True):
             values = scores[metric].sel(model=model).to_pandas()

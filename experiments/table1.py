@@ -23,7 +23,7 @@ def main() -> None:
     study, figures = study_and_figures(__doc__)
     tv = study.scores.tv.compute()
     normalised = tv / tv.sel(model="paper").mean()
-    print(format_table(study, metrics=["tv", "band_coverage", "fit_seconds"]))
+    print(format_table(study, metrics=["tv", "band_coverage"]))
     print_table(
         "Mean TV [25th, 75th percentile]:",
         [

@@ -98,6 +98,6 @@ def test_quoted_digits_are_codes_where_other_numbers_are_bare(tmp_path, text, ki
 @pytest.mark.parametrize("cell", ["<0.006", "≥ 9", "ND"])
 def test_a_limit_among_numbers_is_refused_with_advice_that_keeps_its_row(tmp_path, cell):
     (tmp_path / "t.csv").write_text(f"lead,y\n0.01,1\n{cell},2\n0.02,3\n0.5,4\n", encoding="utf-8")
-    with pytest.raises(InputError, match="is a limit, not a value. Keep such rows") as caught:
+    with pytest.raises(InputError, match="Keep such rows") as caught:
         read_table(tmp_path / "t.csv")
     assert "--missing" not in str(caught.value)

@@ -95,6 +95,16 @@ def test_settings_overrule_what_is_found():
         support_of(NORMAL, point_masses=[7])
 
 
+def test_each_mass_is_judged_among_the_rows_that_those_before_it_leave():
+    y = np.select([COIN < 0.88, COIN < 0.91], [0, 500], COSTS)
+    assert support_of(y).hurdles == (0, 500) and support_of(y, outcome_rules=1).hurdles == (0,)
+
+
+def test_a_cap_is_found_among_censored_rows():
+    y = np.minimum(COSTS, 700.5)
+    assert support_of(np.where(COIN < 0.2, y / 2, y), np.where(COIN < 0.2, np.inf, y)).highest == 700.5
+
+
 def test_zeros_are_a_hurdle_beside_censored_rows_unless_these_could_be_zero():
     y = np.where(COIN < 0.3, 0, COSTS)
     assert support_of(y, np.where(y > 800, np.inf, y)).hurdles == (0,)
@@ -113,7 +123,7 @@ def test_zeros_are_a_hurdle_beside_censored_rows_unless_these_could_be_zero():
         (np.c_[[0, 0, 1, 1]], np.array([0.0, 1, 0, 1]), np.array([70, 30, 20, 80]), 200),
     ],
 )
-def test_copies_are_new_evidence_only_where_they_could_be_chance(x, y, weight, observations):
+def test_the_first_rules_weigh_copies_as_they_did(x, y, weight, observations):
     rows = Observations.of(y, None, weight)
     assert evidence_factor(pd.DataFrame(x), rows, y % 1 != 0) * rows.weight.sum() == pytest.approx(
         observations

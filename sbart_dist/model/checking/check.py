@@ -96,7 +96,7 @@ def check_fit(
 
     misfits = [row for row in found if row.verdict == "misfit"]
     masses = getattr(posterior, "point_masses", [])
-    warning = describe_misfits(misfits, float(np.median(rows.middle)), masses, settings) if misfits else None
+    warning = describe_misfits(misfits, rows, masses, settings) if misfits else None
     unsettled = None if misfits else _why_mean_is_unsettled(rows, replicates)
     if unsettled:
         found[0] = found[0]._replace(verdict="unsettled")

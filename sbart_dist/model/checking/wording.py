@@ -1,7 +1,11 @@
 """What a user is told of a misfit: what is off, and which setting to try."""
 
+import numpy as np
+
 from sbart_dist.model.checking.comparisons import Comparison
 from sbart_dist.model.outcomes.composition import models_intervals
+from sbart_dist.model.outcomes.observations import Observations
+from sbart_dist.model.outcomes.settings import MOST_POINT_MASSES
 from sbart_dist.model.sbart.settings import Settings
 
 _MOST_FINDINGS = 3
@@ -9,13 +13,13 @@ _ORDER = ("common", "impossible", "mean", "spread", "pit")  # causes before thei
 
 
 def describe_misfits(
-    misfits: list[Comparison], median: float, masses: list[float], settings: Settings | None
+    misfits: list[Comparison], rows: Observations, masses: list[float], settings: Settings | None
 ) -> str:
     """`masses` are the fit's point masses. Without `settings`, no setting is advised."""
     misfits = sorted(misfits, key=lambda row: _ORDER.index(row.kind))
     findings = "; ".join(map(_finding, misfits[:_MOST_FINDINGS]))
     more = f"; and {len(misfits) - _MOST_FINDINGS} more" if len(misfits) > _MOST_FINDINGS else ""
-    advice = "" if settings is None else f" {_advice(misfits, median, masses, settings)}"
+    advice = "" if settings is None else f" {_advice(misfits, rows, masses, settings)}"
     return f"The fit does not match its training data: {findings}{more}.{advice}"
 
 
@@ -27,7 +31,7 @@ def _finding(row: Comparison) -> str:
     return f"the {row.statistic} is {row.observed:.4g} in the data but {row.predicted:.4g} in the fit"
 
 
-def _advice(misfits: list[Comparison], median: float, masses: list[float], settings: Settings) -> str:
+def _advice(misfits: list[Comparison], rows: Observations, masses: list[float], settings: Settings) -> str:
     first = misfits[0]
     if first.statistic.startswith("share below"):
         return f"If y cannot be below {first.value:g}, try lower={first.value:g}."
@@ -36,12 +40,12 @@ def _advice(misfits: list[Comparison], median: float, masses: list[float], setti
     if not models_intervals(settings):
         return "Try the default model (base=network), which takes counts, point masses, skew and heavy tails."
     if missed := [row.value for row in misfits if row.kind == "common" and row.observed > row.predicted]:
-        named = ",".join(f"{value:.10g}" for value in sorted({*masses, *missed}))
-        return f"Try point_masses=[{named}]."
+        return _advice_on_masses(missed, rows, masses)
     if first.kind == "impossible":
         return "Try y_step=1."
     if first.kind in ("common", "pit"):
         return "Try a longer warm-up, or more n_trees."
+    median = np.median(rows.middle)
     spreads = [row for row in misfits if row.kind == "spread"]
     if spreads and all(abs(row.observed - median) > abs(row.predicted - median) for row in spreads):
         return "Look for errors among the extreme values of y. If there are none, try a longer warm-up."
@@ -49,3 +53,12 @@ def _advice(misfits: list[Comparison], median: float, masses: list[float], setti
         "Its tails may have stretched to fit a sharp peak or edge. If many values of y nearly coincide, round "
         "them, so that they become a point mass. Otherwise try lower or upper, or y_transform=standardize."
     )
+
+
+def _advice_on_masses(missed: list[float], rows: Observations, masses: list[float]) -> str:
+    """A list that is given replaces the masses that were found, so it names them too."""
+    if all(map(rows.could_be, missed)):
+        return "A value that censored rows may hide cannot be a point mass, so it is spread over nearby values."
+    values = [value for value in dict.fromkeys([*masses, *missed]) if not rows.could_be(value)]
+    named = ",".join(repr(value).removesuffix(".0") for value in sorted(values[:MOST_POINT_MASSES]))
+    return f"Try point_masses=[{named}]."

@@ -29,31 +29,47 @@ def with_point_masses(
     """The commonest heap first. Each is judged among the rows that the masses before it leave."""
     if settings.point_masses != "auto":
         return _with_named_masses(support, rows, settings.point_masses)
+    is_first = settings.outcome_rules == 1
     judged: list[float] = []
     while True:
-        masses = (*support.hurdles, *support.ends) if settings.outcome_rules > 1 else ()
-        among = ~rows.at_any(support, masses)
-        heaps = [v for v in _heaps(support, rows[among]) if v not in judged and not rows.could_be(v)]
+        among = ~rows.at_any(support, () if is_first else (*support.hurdles, *support.ends))
+        heaps = [value for value in _heaps(support, rows[among]) if value not in judged]
         if not heaps:
             return support
-        judged.append(value := heaps[0])
-        side = 1 if (rows.upper <= value).all() else -1 if (rows.y >= value).all() else 0
-        least_share = _LEAST_SHARE_AT_END if side else _LEAST_SHARE_WITHIN
-        at, rest = _split(support, rows, value)
-        is_hurdle = (
-            rows.weight[at].sum() >= max(_LEAST_ROWS, least_share * rows.weight[among].sum())
-            and _is_enough(rows[rest])
-            and len(support.hurdles) < _MOST_HURDLES
-        )
-        # Zeros usually have a cause of their own, while a cap only censors the values past it.
-        if is_hurdle and side and value != 0:
-            is_hurdle = not _continues_the_rest(side * rows.middle, at, rest, design())
-        if is_hurdle:
-            support = replace(support, hurdles=(*support.hurdles, value))
-        elif side == 1:
-            support = replace(support, highest=value, upper=None)
-        elif side == -1:
-            support = replace(support, lowest=value, lower=None)
+        judged.append(heaps[0])
+        if not (is_first and rows.could_be(heaps[0])):
+            support = _with_mass(support, heaps[0], rows, rows.weight[among].sum(), design)
+
+
+def _with_mass(
+    support: Support, value: float, rows: Observations, total: float, design: Callable[[], np.ndarray]
+) -> Support:
+    """As a hurdle, as an end at which the latent value is clipped, or not at all."""
+    side = _side(rows, value)
+    at, rest = _split(support, rows, value)
+    least_share = _LEAST_SHARE_AT_END if side else _LEAST_SHARE_WITHIN
+    is_hurdle = (
+        rows.weight[at].sum() >= max(_LEAST_ROWS, least_share * total)
+        and _is_enough(rows[rest])
+        and len(support.hurdles) < _MOST_HURDLES
+        and not rows.could_be(value)  # the hurdle's model must know of each row whether it is there
+    )
+    # Zeros usually have a cause of their own, while a cap only censors the values past it.
+    if is_hurdle and side and value != 0:
+        is_hurdle = not _continues_the_rest(side * rows.middle, at, rest, design())
+    if is_hurdle:
+        return replace(support, hurdles=(*support.hurdles, value))
+    if side == 1:
+        return replace(support, highest=value, upper=None)
+    return replace(support, lowest=value, lower=None) if side == -1 else support
+
+
+def _side(rows: Observations, value: float) -> int:
+    """1 if no row is known to be above the value, -1 if none is below, and else 0."""
+    for side, near, far in ((1, rows.y, rows.upper), (-1, rows.upper, rows.y)):
+        if np.where(np.isinf(far), side * near < side * value, side * far <= side * value).all():
+            return side
+    return 0
 
 
 def with_heaps_smoothed(support: Support, rows: Observations, latent: Observations) -> Observations:

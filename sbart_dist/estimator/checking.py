@@ -5,7 +5,7 @@ import warnings
 from numpy.typing import ArrayLike
 
 from sbart_dist.estimator.fit_plan import sampler_of
-from sbart_dist.estimator.fitted import RecordedFit
+from sbart_dist.estimator.inputs import RecordedFit
 from sbart_dist.model.checking.check import FitCheck, check_fit
 from sbart_dist.store.fits.saved import FitRecord
 

@@ -62,7 +62,7 @@ def test_a_loaded_fit_is_the_saved_one_and_can_be_saved_over_itself(model, folde
 def test_plain_xarray_opens_it(model, original):
     tree = xr.open_datatree(original / "fit.zarr", engine="zarr")
     np.testing.assert_array_equal(tree["posterior/gamma"], model.posterior_["gamma"])
-    assert tree.attrs["format_version"] == 2
+    assert tree.attrs["format_version"] == 3
 
 
 def test_a_folder_that_holds_something_else_is_left_alone(model, tmp_path):

@@ -39,9 +39,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a table with the fit's predictors, in any order")
     add("overrides", nargs="*", metavar="KEY=VALUE", help="a cluster to predict on: cluster=slurm")
     add("--output", metavar="CSV", help="the file to write (default: standard output)")
-    add("--quantiles", type=_levels, default="0.05,0.25,0.5,0.75,0.95", metavar="P,...", help="(%(default)s)")
-    add("--above", type=_numbers, default=[], metavar="Y,...", help="add the probability of exceeding each")
-    add("--at", type=_numbers, default=[], metavar="Y,...", help="add the probability of equalling each")
+    add(
+        "--quantiles",
+        type=level_list,
+        default="0.05,0.25,0.5,0.75,0.95",
+        metavar="P,...",
+        help="(%(default)s)",
+    )
+    add(
+        "--above", type=number_list, default=[], metavar="Y,...", help="add the probability of exceeding each"
+    )
+    add("--at", type=number_list, default=[], metavar="Y,...", help="add the probability of equalling each")
     add("--flag-outside", action="store_true", help="add outside_range even if it is 0 in every row")
     add("--keep", action="append", default=[], metavar="COLUMN", help="copy it to the output; repeatable")
     add_table_options(parser)
@@ -61,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     options = read_options(args, missing=model.record_.missing + args.missing)
     try:
         with (
-            _destination(args.output, args.file) as file,
+            destination(args.output, args.file) as file,
             open_parts(args.file, options, kinds, tuple(args.keep), _ROWS_PER_CHUNK) as parts,
         ):
             count, outside = _check(parts(), encoding)
@@ -144,7 +152,7 @@ def _predict(request: _Request, table: "LoadedTable") -> "pd.DataFrame":
 
 
 @contextmanager
-def _destination(output: str | None, source: str) -> Iterator[IO[str]]:
+def destination(output: str | None, source: str) -> Iterator[IO[str]]:
     """A file appears only when it is whole, so a failure leaves an earlier one as it was."""
     if output in (None, "-"):
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -182,7 +190,7 @@ def _destination(output: str | None, source: str) -> Iterator[IO[str]]:
         partial.unlink(missing_ok=True)
 
 
-def _numbers(text: str) -> list[float]:
+def number_list(text: str) -> list[float]:
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
@@ -192,8 +200,8 @@ def _numbers(text: str) -> list[float]:
     return list(dict.fromkeys(values))
 
 
-def _levels(text: str) -> list[float]:
-    levels = _numbers(text)
+def level_list(text: str) -> list[float]:
+    levels = number_list(text)
     if not all(0 < level < 1 for level in levels):
         raise argparse.ArgumentTypeError("quantile levels lie strictly between 0 and 1, as in 0.1,0.9")
     return levels

@@ -9,7 +9,7 @@ from ordinary_outcomes import differences, make_outcome
 from scipy import stats
 
 from sbart_dist import MisfitWarning, SBARTDensity
-from sbart_dist.report import plot_check
+from sbart_dist.report.plots.check import plot_check
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning", "error::sbart_dist.MisfitWarning"
@@ -102,7 +102,9 @@ def test_a_rare_flag_has_its_share_of_the_importance(rng):
     assert effect["flag"] == pytest.approx(2 * (2 * 0.0125 * 0.9875), rel=0.2)  # densities with no overlap
 
 
-@pytest.mark.parametrize("seed", [*range(12), *(pytest.param(k, marks=pytest.mark.slow) for k in range(12, 300))])
+@pytest.mark.parametrize(
+    "seed", [*range(12), *(pytest.param(k, marks=pytest.mark.slow) for k in range(12, 300))]
+)
 def test_a_fit_to_an_ordinary_outcome_is_near_its_sample_or_warns(seed):
     outcome = make_outcome(seed, sizes=(200, 400) if seed < 12 else (200, 500, 1000))
     with warnings.catch_warnings(record=True) as caught:

@@ -58,7 +58,9 @@ def _advice(misfits: list[Comparison], rows: Observations, masses: list[float], 
 def _advice_on_masses(missed: list[float], rows: Observations, masses: list[float]) -> str:
     """A list that is given replaces the masses that were found, so it names them too."""
     if all(map(rows.could_be, missed)):
-        return "A value that censored rows may hide cannot be a point mass, so it is spread over nearby values."
+        return (
+            "A value that censored rows may hide cannot be a point mass, so it is spread over nearby values."
+        )
     values = [value for value in dict.fromkeys([*masses, *missed]) if not rows.could_be(value)]
     named = ",".join(repr(value).removesuffix(".0") for value in sorted(values[:MOST_POINT_MASSES]))
     return f"Try point_masses=[{named}]."

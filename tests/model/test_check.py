@@ -45,10 +45,11 @@ def test_a_fee_among_mostly_zero_costs_is_found_and_its_loss_is_caught(rng, tmp_
     assert missed.predict_quantiles(X[:1], [0.995])[0, 0] < 2 * cost.max()
 
 
-@pytest.mark.filterwarnings("ignore::sbart_dist.MisfitWarning")
 def test_the_mean_stays_sane_when_a_spike_is_not_a_tie(rng):
     y = np.where(rng.random(N) < 0.4, rng.normal(500, 0.01, N), rng.lognormal(6.5, 0.7, N))
-    assert quick().fit(X, y).predict(X).mean() == pytest.approx(y.mean(), rel=0.7)
+    with pytest.warns(MisfitWarning, match="nearly coincide"):
+        model = quick().fit(X, y)
+    assert model.predict(X).mean() == pytest.approx(y.mean(), rel=0.5)
 
 
 def test_a_pareto_tail_is_right_and_a_far_quantile_comes_with_a_warning(rng):

@@ -1,7 +1,6 @@
 """`sbart-dist fit`: fit the model to a table and save it. Also `sbart-dist resume`, for the folder of a fit."""
 
 import argparse
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -186,19 +185,13 @@ def _print_table(table: "LoadedTable", roles: dict[str, str], used: set[str]) ->
     print_columns(table, roles | others, sys.stdout)
 
 
-def _as_overrides(advice: str) -> str:
-    """Names a setting as the command line does: model.lower=0."""
-    return re.sub(
-        r"(?<= )(?=(point_masses|lower|upper|y_step|y_transform|n_trees)=)|(?<=\()(?=base=)", "model.", advice
-    )
-
-
 def _print_notes(notes: list[str]) -> None:
     for note in notes:
         print(f"Note: {note}")
 
 
 def _print_result(model: "SBARTDensity", misfit: str | None) -> None:
+    from sbart_dist.model.checking.wording import as_overrides
 
     shares = zip(model.feature_importances_, model.record_.encoding["predictors"], strict=True)
     ranked = sorted((pair for pair in shares if pair[0] > 0), reverse=True)
@@ -216,7 +209,7 @@ def _print_result(model: "SBARTDensity", misfit: str | None) -> None:
     for advice in model._convergence_advice():
         print(f"Warning: {advice}")
     if misfit:
-        print(f"Warning: {_as_overrides(misfit)}")
+        print(f"Warning: {as_overrides(misfit)}")
 
 
 def _print_check(table: "pd.DataFrame") -> None:

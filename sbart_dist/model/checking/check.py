@@ -1,6 +1,6 @@
 """The check that every fit gets: does it predict its own training data? docs/outcomes.md explains it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sbart_dist.model.checking.comparisons import Comparison, Comparisons
 from sbart_dist.model.checking.replicates import Replicates, replicate
-from sbart_dist.model.checking.wording import describe_misfits
+from sbart_dist.model.checking.wording import as_overrides, describe_misfits
 from sbart_dist.model.fitted import FittedDensity
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.outcomes.weights import weigh
@@ -102,6 +102,15 @@ def check_fit(
         found[0] = found[0]._replace(verdict="unsettled")
     statistics = {row.statistic: row.entries() for row in found}
     return FitCheck(statistics, warning, unsettled, _settled_levels(rows, replicates, observations))
+
+
+def misfit_advice(saved: Iterable[Mapping[str, Any] | None]) -> list[str]:
+    """For a study's setting, from each replication's stored check, if it has one."""
+    warnings = [check["warning"] for check in saved if check]
+    misfits = list(filter(None, warnings))
+    return [
+        f"In {len(misfits)} of {len(warnings)} replications: {as_overrides(first)}" for first in misfits[:1]
+    ]
 
 
 def _single_observations(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

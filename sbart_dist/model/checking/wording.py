@@ -1,5 +1,7 @@
 """What a user is told of a misfit: what is off, and which setting to try."""
 
+import re
+
 import numpy as np
 
 from sbart_dist.model.checking.comparisons import Comparison
@@ -21,6 +23,11 @@ def describe_misfits(
     more = f"; and {len(misfits) - _MOST_FINDINGS} more" if len(misfits) > _MOST_FINDINGS else ""
     advice = "" if settings is None else f" {_advice(misfits, rows, masses, settings)}"
     return f"The fit does not match its training data: {findings}{more}.{advice}"
+
+
+def as_overrides(advice: str) -> str:
+    """With each setting named as on the command line: model.lower=0."""
+    return re.sub(r"\b(?=[a-z_]+=)", "model.", advice)
 
 
 def _finding(row: Comparison) -> str:

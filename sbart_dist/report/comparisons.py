@@ -21,11 +21,23 @@ _MOST_ROWS = 30
 def paired_differences(
     study: Study, metric: str = "tv", baseline: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """Each method minus the baseline on the same data, with its standard error and 95% t interval.
+    """Each method minus a baseline, on the same replications of the same data.
 
-    `baseline` is as in {"model": "paper"}; by default, it is the first method on each data set. Of the
-    `pairs` of replications that both have finished, the method's value is the greater in `higher`, and
-    the same in `ties`.
+    Parameters
+    ----------
+    study : Study
+        From `open_study`.
+    metric : str
+        A name in `Study.metric_names`.
+    baseline : mapping, optional
+        Values of the method to compare with, as in ``{"model": "paper"}``. By default, the first on each data set.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each setting but the baselines, with the mean ``difference``, its ``se``, and the 95% t interval
+        ``lower`` to ``upper``. Of the ``pairs`` of replications that both have finished, the method's value is the
+        greater in ``higher``, and the same in ``ties``.
     """
     metric_named(metric, study)
     wanted = (baseline or {}).items()
@@ -54,7 +66,22 @@ def paired_differences(
 
 
 def plot_differences(study: Study, metric: str = "tv", baseline: Mapping[str, Any] | None = None) -> Figure:
-    """`paired_differences` with their intervals, in colour where those exclude zero."""
+    """Plot `paired_differences` with their intervals, in colour where those exclude zero.
+
+    Parameters
+    ----------
+    study : Study
+        From `open_study`.
+    metric : str
+        A name in `Study.metric_names`.
+    baseline : mapping, optional
+        Values of the method to compare with, as in ``{"model": "paper"}``. By default, the first on each data set.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row for each comparison, up to 30.
+    """
     table = paired_differences(study, metric, baseline)
     table = table[np.isfinite(table.difference.astype(float))]
     if table.empty:

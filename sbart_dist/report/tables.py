@@ -39,7 +39,27 @@ class _Table(NamedTuple):
 def format_table(
     study: Study, format: str = "markdown", metrics: Sequence[str] | None = None, only: str | None = None
 ) -> str:
-    """A table of the `metrics` and, unless they are named, one of any estimands. `only` picks one of the two."""
+    """A study's means as the text of a table, each rounded to its Monte Carlo error.
+
+    Failed replications get a column, and a mean that some finished replications lack is marked with its count.
+    Markdown and LaTeX also carry `Study.caveats`, as notes and as comments.
+
+    Parameters
+    ----------
+    study : Study
+        From `open_study`.
+    format : {"markdown", "latex", "csv"}
+        LaTeX needs the booktabs package.
+    metrics : sequence of str, optional
+        The columns. By default the main metrics and your own, and then a table of any estimands.
+    only : {"metrics", "estimands"}, optional
+        Leave the other table out.
+
+    Returns
+    -------
+    str
+        A row for each setting.
+    """
     writers: dict[str, Callable[[list[_Table], list[str]], str]] = {
         "latex": _latex,
         "markdown": _markdown,
@@ -115,22 +135,23 @@ def _table(
     return _Table([*first, *study.swept], counts | columns, rows)
 
 
+def latex_text(cell: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in _one_line(cell))
+
+
+def latex_number(mean: str, error: str = "") -> str:
+    mean = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", mean).replace("inf", r"\infty")
+    return (f"${mean}$" if mean else "--") + (f" (${error}$)" if error else "")
+
+
 def _latex(tables: list[_Table], notes: list[str]) -> str:
-    def text(cell: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in _one_line(cell))
-
-    def number(mean: str, error: str, values: int | None) -> str:
-        mean = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", mean).replace("inf", r"\infty")
-        return (f"${mean}$" if mean else "--") + (f" (${error}$)" if error else "") + count_mark(values)
-
     lines = [r"% Needs \usepackage{booktabs}. " + notes[0], *(f"% {_one_line(note)}" for note in notes[1:])]
     for table in tables:
         lines += [f"\\begin{{tabular}}{{{'l' * len(table.labels)}{'r' * len(table.columns)}}}", r"\toprule"]
-        lines += [" & ".join(map(text, [*table.labels, *table.columns.values()])) + r" \\", r"\midrule"]
-        lines += [
-            " & ".join([*map(text, words), *(number(*pair) for pair in cells)]) + r" \\"
-            for words, cells in table.rows
-        ]
+        lines += [" & ".join(map(latex_text, [*table.labels, *table.columns.values()])) + r" \\", r"\midrule"]
+        for words, cells in table.rows:
+            numbers = (latex_number(mean, error) + count_mark(n) for mean, error, n in cells)
+            lines.append(" & ".join([*map(latex_text, words), *numbers]) + r" \\")
         lines += [r"\bottomrule", r"\end{tabular}", ""]
     return "\n".join(lines)
 

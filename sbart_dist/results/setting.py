@@ -2,7 +2,7 @@
 
 from collections import Counter
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -24,14 +24,33 @@ if TYPE_CHECKING:
     from sbart_dist.data.sources import Dataset
     from sbart_dist.model.posterior import Posterior
     from sbart_dist.results.rerun import Rerun
+    from sbart_dist.scoring.fits import SampledFit
 
 
 class SettingResults:
+    """One setting of a stored study: one choice of the swept values, with all its replications.
+
+    Get one from `Study.setting` or `Study.settings`.
+
+    Attributes
+    ----------
+    name : str
+        Its group in the store, which never changes.
+    label : str
+        Its swept values as text, such as ``"data.p=5 model=paper"``.
+    values : dict
+        The same, by key.
+    config : dict
+        Its resolved ``data``, ``model``, ``mcmc`` and ``seed``.
+    replications, chains : int
+        How many it has when it is finished. A method that draws no samples has 0 chains.
+    """
+
     def __init__(self, folder: Folder, manifest: Manifest, setting: Setting, trust: bool) -> None:
         self.name = setting.name
         self.label = manifest.label(setting)
         self.values = {key: setting.value(key) for key in manifest.swept}
-        self.config, self.choices, self.value = setting.config, setting.choices, setting.value
+        self.config, self.choices = setting.config, setting.choices
         self.replications, self.chains = setting.replications, setting.chains
         self.implied = setting.implied
         self._folder, self._setting, self._manifest = folder, setting, manifest
@@ -40,9 +59,26 @@ class SettingResults:
     def __repr__(self) -> str:
         return f"<Setting {self.label}: {self.replications} replications of {self.chains} chains>"
 
+    def value(self, key: str, default: Any = None) -> Any:
+        """One value of its config.
+
+        Parameters
+        ----------
+        key : str
+            A key such as ``"model.link"``, or a group such as ``"model"``, which gives the chosen option.
+        default : optional
+            What to return if the setting has no such key.
+
+        Returns
+        -------
+        object
+            The value.
+        """
+        return self.choices[key] if key in self.choices else self._setting.value(key, default)
+
     @property
     def scores(self) -> dict[int, dict[str, float]]:
-        """The metrics of each finished replication."""
+        """The metrics of each finished replication, as ``{replication: {metric: value}}``."""
         return self._stored.values
 
     @property
@@ -110,22 +146,44 @@ class SettingResults:
         return open_groups(self._folder, self._setting, self._finished)
 
     def to_arviz(self, replication: int) -> "xr.Dataset":
-        """One replication's draws in memory, (chain, draw, ...), as ArviZ's functions take them."""
+        """One replication's draws in memory, as ArviZ's functions take them.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+
+        Returns
+        -------
+        xarray.Dataset
+            With dimensions (chain, draw, ...).
+        """
         self._record(replication)
         return self.draws.sel(replication=replication, drop=True).compute()
 
     def schedule(self, replication: int) -> dict[str, int]:
-        """The `warmup`, `draws` and `thin` of its chains, which under `mcmc=auto` differ between replications."""
+        """The lengths of a replication's chains, which under ``mcmc=auto`` differ between replications.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+
+        Returns
+        -------
+        dict
+            Its ``warmup``, ``draws`` and ``thin``.
+        """
         return self._record(replication).get("schedule", self.config.get("mcmc", {}))
 
     @property
     def draws(self) -> "xr.Dataset":
-        """(replication, chain, draw, ...)."""
+        """Its draws, lazily, with dimensions (replication, chain, draw, ...)."""
         return self._group(schema.POSTERIOR)
 
     @property
     def stats(self) -> "xr.Dataset":
-        """(replication, chain, iteration), warm-up included."""
+        """The sampler's statistics, lazily, with dimensions (replication, chain, iteration), warm-up included."""
         return self._group(schema.SAMPLE_STATS)
 
     @property
@@ -134,15 +192,72 @@ class SettingResults:
         return self._group(schema.PREDICTIONS)
 
     def pit(self, replication: int) -> np.ndarray:
-        """The predicted distribution function at each held-out y: uniform, if the method is calibrated."""
+        """The predicted distribution function at each held-out y: uniform, if the method is calibrated.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+
+        Returns
+        -------
+        numpy.ndarray of shape (held-out rows,)
+            Values from 0 to 1.
+        """
         return np.array(self._record(replication)["pit"])
 
     def notes(self, replication: int) -> list[str]:
-        """What the sampler chose for this replication, in sentences."""
+        """What the sampler chose for a replication, such as a transform of y.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+
+        Returns
+        -------
+        list of str
+            Sentences.
+        """
         return self._record(replication)["notes"]
 
+    def check(self, replication: int = 0) -> pd.DataFrame:
+        """Compare a replication's training data with data that its fit simulates.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each statistic, as from `SBARTDensity.check`.
+        """
+        from sbart_dist.model.checking.check import FitCheck, check_fit
+        from sbart_dist.model.sbart import SBART
+        from sbart_dist.targets.methods import sampler_of
+
+        if stored := self._record(replication).get("check"):
+            return FitCheck.from_dict(stored).table
+        fit, data = self.fit(replication), self.data(replication)
+        sampler = sampler_of(self._setting)
+        settings = sampler.settings if isinstance(sampler, SBART) else None
+        return check_fit(fit, data.X, data.y, data.y_upper, settings=settings).table
+
     def data(self, replication: int) -> "Dataset":
-        """The replication's rows, grid and true density, made or read again."""
+        """A replication's data, simulated or read again. It is refused if it has changed since it was fitted.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+
+        Returns
+        -------
+        Dataset
+            Its ``X``, ``y``, ``X_test``, ``y_test``, ``grid`` and, for a simulation, ``truth``.
+        """
         from sbart_dist.targets.datasets import dataset_of, forget_datasets
         from sbart_dist.targets.digests import data_digest
 
@@ -177,27 +292,133 @@ class SettingResults:
         return rerun(self._setting, replication, self._code)
 
     def posterior(self, replication: int, draws: int | None = None) -> "Posterior":
-        """From the replication's finished chains, in memory; thinned evenly to about `draws`, if given."""
+        """The posterior of a replication's finished chains, in memory.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+        draws : int, optional
+            Thin it evenly to about this many draws.
+
+        Returns
+        -------
+        Posterior
+            It gives densities, quantiles and means at any rows.
+        """
         from sbart_dist.scoring.pooling import pooled_posterior
         from sbart_dist.targets.methods import sampler_of
 
-        self._check_sampler()
-        units = [unit for unit in self._finished if unit.replication == replication]
-        if not units:
-            raise InputError(f"{self.label} has no finished chain in replication {replication}")
-        chains = [StoredChain(self._folder, self._setting, unit) for unit in units]
+        chains = self._stored_chains(replication)
         return pooled_posterior(sampler_of(self._setting), chains, self.config["mcmc"]["draws"], draws)
 
+    def fit(self, replication: int = 0) -> "SampledFit":
+        """A replication's fit, as a metric is handed it.
+
+        Parameters
+        ----------
+        replication : int
+            Which one.
+
+        Returns
+        -------
+        SampledFit
+            It has `average` and `contrast`, with the arguments of `SBARTDensity`'s.
+        """
+        from sbart_dist.scoring.fits import SampledFit
+        from sbart_dist.targets.methods import sampler_of
+
+        chains = self._stored_chains(replication)
+        return SampledFit(sampler_of(self._setting), chains, self.data(replication))
+
+    def average(self, *arguments: Any, replication: int = 0, **options: Any) -> Any:
+        """A feature of the distribution of y in a population, by one replication's fit.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As for `SBARTDensity.average`, which also describes the table that is returned.
+        replication : int
+            Which one.
+        """
+        return self.fit(replication).average(*arguments, **options)
+
+    def contrast(self, *arguments: Any, replication: int = 0, **options: Any) -> Any:
+        """How an `average` changes with a predictor, by one replication's fit.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As for `SBARTDensity.contrast`, which also describes the table that is returned.
+        replication : int
+            Which one.
+        """
+        return self.fit(replication).contrast(*arguments, **options)
+
+    def cdf_draws(self, X: pd.DataFrame, grid: ArrayLike) -> "xr.DataArray":
+        """The distribution function of every draw, lazily.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame
+            The rows to evaluate at, with the predictors' names as columns.
+        grid : array-like of shape (y,)
+            The values of y, shared by all rows.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions (replication, chain, draw, row, y).
+        """
+        return self._lazily("cdf", X, grid)
+
     def density_draws(self, X: pd.DataFrame, grid: ArrayLike) -> "xr.DataArray":
-        """Lazy (replication, chain, draw, row, y)."""
+        """The density of every draw, lazily.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame
+            The rows to evaluate at, with the predictors' names as columns.
+        grid : array-like of shape (y,)
+            The values of y, shared by all rows.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions (replication, chain, draw, row, y).
+        """
         return self._lazily("density", X, grid)
 
     def quantile_draws(self, X: pd.DataFrame, levels: ArrayLike) -> "xr.DataArray":
-        """Lazy (replication, chain, draw, row, level)."""
+        """Quantiles of every draw, lazily.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame
+            The rows to evaluate at, with the predictors' names as columns.
+        levels : array-like of shape (level,)
+            Between 0 and 1.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions (replication, chain, draw, row, level).
+        """
         return self._lazily("quantile", X, levels)
 
     def mean_draws(self, X: pd.DataFrame) -> "xr.DataArray":
-        """Lazy (replication, chain, draw, row)."""
+        """The mean of y in every draw, lazily.
+
+        Parameters
+        ----------
+        X : pandas.DataFrame
+            The rows to evaluate at, with the predictors' names as columns.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions (replication, chain, draw, row).
+        """
         return self._lazily("mean", X, ())
 
     @cached_property
@@ -211,6 +432,13 @@ class SettingResults:
         return [
             u for u in units if u.replication < self.replications and (u.chain or 0) < max(self.chains, 1)
         ]
+
+    def _stored_chains(self, replication: int) -> list[StoredChain]:
+        self._check_sampler()
+        units = [unit for unit in self._finished if unit.replication == replication]
+        if not units:
+            raise InputError(f"{self.label} has no finished chain in replication {replication}")
+        return [StoredChain(self._folder, self._setting, unit) for unit in units]
 
     def _lazily(self, quantity: str, X: pd.DataFrame, points: ArrayLike) -> "xr.DataArray":
         from sbart_dist.results.lazy_draws import evaluate_lazily

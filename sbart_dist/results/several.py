@@ -33,7 +33,7 @@ class SeveralStudies(Study):
                 setting.name, setting.choices = f"{name}/{setting.name}", setting.choices | {STUDY: name}
                 labelled = copy.copy(setting._setting)
                 labelled.choices = setting.choices
-                setting.value, setting.label = labelled.value, labelled.label(self.swept)
+                setting.label = labelled.label(self.swept)
                 setting.values = {key: setting.value(key) for key in self.swept}
                 self.settings.append(setting)
 

@@ -28,10 +28,27 @@ Location = str | os.PathLike[str]
 
 
 def open_study(path: Location | Sequence[Location], *others: Location | bool, trust: bool = False) -> "Study":
-    """Open the output of `sbart-dist run`, finished or not. Several outputs open as one study.
+    """Open the output of ``sbart-dist run``, finished or not. No draws are read.
 
-    Rebuilding data or a posterior calls the `_target_` that the store names. Unless you `trust` the store,
-    that must be the class of a data source or a sampler.
+    Parameters
+    ----------
+    path : path or sequence of paths
+        The study's folder, or ``s3://bucket/prefix``.
+    *others : path
+        More studies. Together they open as one that also sweeps over ``study``.
+    trust : bool
+        Rebuilding data or a posterior calls the ``_target_`` that the store names. Without trust that must be
+        an importable class of a data source or a method. With it, the study's own folders are searched too.
+
+    Returns
+    -------
+    Study
+        When its scores are first read, it warns if they are stale or of edited code: see `Study.caveats`.
+
+    Examples
+    --------
+    >>> study = open_study("outputs/default")  # doctest: +SKIP
+    >>> study.summary[["tv", "tv_se", "tv_n", "failed"]]  # doctest: +SKIP
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     paths += [other for other in others if not isinstance(other, bool)]
@@ -44,7 +61,17 @@ def open_study(path: Location | Sequence[Location], *others: Location | bool, tr
 
 
 class Study:
-    """Each table is read once, when first used: open a running study again to see its newer results."""
+    """A stored study, as `open_study` returns it.
+
+    Each table is read once, when it is first used: open a running study again to see its newer results.
+
+    Attributes
+    ----------
+    swept : list of str
+        The keys in which its settings differ.
+    settings : list of SettingResults
+        One for each choice of their values.
+    """
 
     _must_warn = False  # of the caveats, when the scores are first read
 
@@ -151,9 +178,19 @@ class Study:
         return xr.DataTree.from_dict(nodes)
 
     def map(self, function: Callable[..., Any], cluster: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """`function(fit, data)` of every finished replication, on the study's cluster or on this `cluster` config.
+        """Call a function on every finished replication, on a cluster. Nothing is stored.
 
-        It gives a row for each, with the result in the column `value`, or a dict's entries in columns of their own.
+        Parameters
+        ----------
+        function : callable
+            It is called as ``function(fit, data)``, like a metric, and may return anything.
+        cluster : mapping, optional
+            A ``cluster`` config, such as ``{"kind": "local", "workers": 4}``. By default, the study's last one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each replication, with the result in the column ``value``, or a column for each key of a dict.
         """
         from sbart_dist.results.mapping import map_replications
 
@@ -188,10 +225,29 @@ class Study:
         return {setting.label: advice for setting in self.settings if (advice := setting.warnings)}
 
     def status(self) -> Status:
+        """Count the tasks that are done, running, failed and waiting, as the folder now shows them.
+
+        Returns
+        -------
+        Status
+            Its ``is_complete`` says whether all is done, and ``failures`` has the message of each failed task.
+        """
         return read_status(self.folder)
 
     def setting(self, where: Mapping[str, Any] | str | None = None) -> SettingResults:
-        """The one setting that has these values, such as {"data.p": 5}, or this name."""
+        """Find one setting.
+
+        Parameters
+        ----------
+        where : mapping or str, optional
+            Values that the setting has, such as ``{"data.p": 5}``, or its name or label. A study of one setting
+            needs none.
+
+        Returns
+        -------
+        SettingResults
+            The only one that matches; otherwise `InputError` lists the choices.
+        """
         if isinstance(where, str):
             found = [setting for setting in self.settings if where in (setting.name, setting.label)]
         else:
@@ -204,7 +260,19 @@ class Study:
         return found[0]
 
     def select(self, where: Mapping[str, Any] | str | None = None) -> "xr.Dataset":
-        """One setting's draws, lazily, with dimensions (replication, chain, draw, ...)."""
+        """One setting's draws, lazily.
+
+        Parameters
+        ----------
+        where : mapping or str, optional
+            Values that the setting has, such as ``{"data.p": 5}``, or its name or label. A study of one setting
+            needs none.
+
+        Returns
+        -------
+        xarray.Dataset
+            With dimensions (replication, chain, draw, ...).
+        """
         return self.setting(where).draws
 
     @cached_property

@@ -27,10 +27,22 @@ Estimates = dict[str, tuple[float, float]]  # the mean and standard error, by se
 
 
 def plot_metric(study: Study, metric: str = "tv", against: str | None = None) -> Figure:
-    """Each setting's mean over its finished replications, with bars of one standard error.
+    """Plot each setting's mean over its finished replications, with bars of one standard error.
 
-    It is drawn `against` a swept number, by default the one with most values, with a line for each choice
-    of the other keys. With no such number, each data set gets a panel and each method a row.
+    Parameters
+    ----------
+    study : Study
+        From `open_study`.
+    metric : str
+        A name in `Study.metric_names`.
+    against : str, optional
+        A swept key whose values are numbers. By default, the one with most values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A line for each choice of the other keys. If no number is swept, each data set gets a panel and each
+        method a row.
     """
     nominal = metric_named(metric, study).nominal
     table = study.summary[np.isfinite(study.summary[metric].astype(float))]

@@ -14,7 +14,22 @@ _MOST_PANELS = 12
 
 
 def plot_zip(study: Study, estimand: str | None = None) -> Figure:
-    """Intervals less the truth, ranked by how nearly they miss it, so that the colour changes at the coverage."""
+    """Plot every replication's interval for an estimand, minus the truth.
+
+    They are ranked by how nearly they miss it, so the colour changes at the coverage.
+
+    Parameters
+    ----------
+    study : Study
+        From `open_study`.
+    estimand : str, optional
+        Its name. By default, the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each setting, up to 12.
+    """
     names = list(dict.fromkeys(name for setting in study.settings for name in setting.estimand_names))
     if not names:
         raise NothingToPlotError("the study has no estimand")

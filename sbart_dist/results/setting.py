@@ -130,7 +130,19 @@ class SettingResults:
 
     @property
     def warnings(self) -> list[str]:
-        """What is wrong with its chains, if any replication's have not converged, and what to change."""
+        """Sentences on chains that have not converged and fits that do not match their data, with advice."""
+        return [*self._convergence_advice, *self._misfit_advice]
+
+    @property
+    def _misfit_advice(self) -> list[str]:
+        if not self._stored.checks:
+            return []
+        from sbart_dist.model.checking.check import misfit_advice
+
+        return misfit_advice(self._stored.checks)
+
+    @property
+    def _convergence_advice(self) -> list[str]:
         from sbart_dist.model.sbart.augmented.advice import flat_prior_cause
         from sbart_dist.results.convergence import advice_for
 

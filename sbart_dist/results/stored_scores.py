@@ -30,6 +30,7 @@ class StoredScores:
         self.stale: dict[int, str] = {}  # with what each came from
         self.before_edit: dict[str, set[int]] = defaultdict(set)  # by the target or file of an accepted edit
         self.thinned: dict[str, set[int]] = defaultdict(set)  # by the metric that saw only some draws
+        self.checks: list[dict[str, Any] | None] = []  # of each fit against its data: just its warning
         self.metrics: set[str] = set()  # those of the user's that have a value
         self._libraries: set[tuple[str, str]] = set()
         self._setting, self._code = setting, fingerprints_in(vars(setting))
@@ -51,6 +52,8 @@ class StoredScores:
             self.stale[replication] = comparison.reason
         elif comparison.state == "current":
             self.failed.discard(replication)
+        if check := record.get("check"):
+            self.checks.append({"warning": check["warning"]})
         self.rows[replication] = provenance.get("data")
         self._add_inputs(replication, provenance, self._code)
         if "own" in record:

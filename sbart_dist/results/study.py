@@ -221,7 +221,7 @@ class Study:
 
     @property
     def warnings(self) -> dict[str, list[str]]:
-        """For each setting whose chains have not converged, by label: what is wrong, and what to change."""
+        """`SettingResults.warnings` of each setting that has some, by its label."""
         return {setting.label: advice for setting in self.settings if (advice := setting.warnings)}
 
     def status(self) -> Status:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -62,7 +63,7 @@ class Setting:
         mcmc = self.config["mcmc"]
         return self.budget or mcmc["warmup"] + mcmc["draws"] * mcmc["thin"]
 
-    def draws_behind(self, record: dict[str, Any]) -> int:
+    def draws_behind(self, record: Mapping[str, Any]) -> int:
         """The length of the chains that a record describes. In format 1 it is the setting's first."""
         return record.get("draws", [*self.earlier_draws, self.draws][0])
 

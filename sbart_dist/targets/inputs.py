@@ -78,7 +78,7 @@ def provenance_of(
     setting: Setting, data: Dataset, earlier: Iterable[Mapping[str, Any]] = ()
 ) -> dict[str, Any]:
     """Of a result that this process makes from `data` and from the chains whose records are `earlier`."""
-    own = part_provenance(vars(setting)) | {"data": data_digest(data)}
+    own: dict[str, Any] = part_provenance(vars(setting)) | {"data": data_digest(data)}
     own["libraries"][PACKAGE] = __version__
     others = [other for record in earlier if (other := provenance_in(record)) != own]
     return combined([own, *others]) if others else own

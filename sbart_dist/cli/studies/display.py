@@ -105,7 +105,10 @@ def show_summary(study: "Study") -> None:
 
     notes = dict.fromkeys(note for one in study.settings if one.scores for note in one.notes(min(one.scores)))
     _print_some([f"Note: {note}" for note in notes])
-    if warnings := study.warnings:
+    _print_some(
+        [f"Warning: {one.label}: {text}" for one in study.settings for text in one._misfit_advice], most=4
+    )
+    if warnings := {one.label: advice for one in study.settings if (advice := one._convergence_advice)}:
         print(f"\nConvergence is in doubt for {len(warnings)} of {_count(len(study.settings), 'setting')}:")
         _print_some([f"  {label}: {' '.join(advice)}" for label, advice in warnings.items()], most=4)
         if any("mcmc." in line for advice in warnings.values() for line in advice):

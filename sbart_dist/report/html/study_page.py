@@ -46,13 +46,14 @@ def study_page(study: Study, detailed: list[SettingResults] | None) -> Page:
     chains = sum(setting.replications * setting.chains for setting in study.settings)
     swept = f" Swept: {', '.join(study.swept)}." if study.swept else ""
     has_chains = any(setting.chains for setting in finished)
+    misfits = [f"{one.label}: {text}" for one in finished for text in one._misfit_advice]
     return Page(
         title=study.name,
         summary=f"Settings: {len(study.settings):,}. Chains: {chains:,}. "
         f"Replications finished: {len(study.metrics):,} of {replications:,}.{swept}",
-        convergence=list(study.warnings.items()),
+        convergence=[(one.label, advice) for one in finished if (advice := one._convergence_advice)],
         all_clear="The finished chains pass the checks of R-hat and effective size." if has_chains else "",
-        problems=[*caveats, *_problems(study), *_task_warnings(study)],
+        problems=[*caveats, *misfits[:_MOST_FAILURES], *_problems(study), *_task_warnings(study)],
         sections=sections,
     )
 

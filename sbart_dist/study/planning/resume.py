@@ -134,7 +134,7 @@ class _Resumption:
     ) -> tuple[DictConfig, dict[str, str]]:
         stored = self._options | setting.config | {"replications": setting.replications}
         for section, paths in setting.file_lists.items():
-            stored[section] = stored[section] | {FILES: paths}
+            stored[section] = setting.config[section] | {FILES: paths}
         if setting.chains:
             unset = (
                 dict.fromkeys(Mcmc.model_fields) if setting.budget else {}
@@ -168,7 +168,7 @@ class _Resumption:
 
 def _kept_metrics(setting: Setting, overrides: dict[str, Override]) -> dict[str, dict[str, Any]]:
     """Without those that an override defines anew, as Hydra would merge the new definition into the old one."""
-    defined = set()
+    defined: set[str] = set()
     for key, override in overrides.items():
         section, _, name = key.partition(".")
         if (

@@ -1,6 +1,5 @@
 """Workers that fail what others can do, and tasks that fail everywhere."""
 
-import errno
 import json
 import os
 import shutil

@@ -3,7 +3,9 @@
 import io
 import math
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import IO
 
@@ -13,11 +15,13 @@ from numcodecs import Zstd
 from sbart_dist._version import __version__
 from sbart_dist.store.chains.packs import Pack, packing
 from sbart_dist.store.folder import Folder
+from sbart_dist.store.lag import set_aside, wait_for
 from sbart_dist.store.manifest import Unit
 
 CHECKPOINTS = "checkpoints"
 
 _ZSTD = Zstd(level=1, checksum=True)
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError)
 
 
 class Checkpoint:
@@ -44,18 +48,17 @@ class Checkpoint:
 
     def load(self, end: float = math.inf) -> dict[str, np.ndarray] | None:
         """The last saved state, if there is one that this version of the sampler can go on from to `end`."""
-        content = self._folder.read(f"{self._place}/state.npz")
-        if not content:
+        if (saved := self._read_state()) is None:
             return None
-        with np.load(io.BytesIO(content)) as saved:
-            parts = set(self._folder.names(self._place))
-            boundaries = saved["boundaries"].tolist()
-            is_ours = saved["version"] == self._version and boundaries[0] == self._boundaries[0]
-            if not (is_ours and boundaries[-1] <= end and parts.issuperset(_part_names(boundaries))):
-                return None
-            self._boundaries, self.seconds = boundaries, float(saved["seconds"])
-            self.cpu_seconds = float(saved["cpu_seconds"])
-            return {name.removeprefix("state/"): saved[name] for name in saved if name.startswith("state/")}
+        boundaries = saved["boundaries"].tolist()
+        if saved["version"] != self._version or boundaries[0] != self._boundaries[0] or boundaries[-1] > end:
+            return None
+        parts = [f"{self._place}/{part}" for part in _part_names(boundaries)]
+        if not wait_for(lambda: all(map(self._folder.exists, parts)), self._folder.lag):
+            return None
+        self._boundaries, self.seconds = boundaries, float(saved["seconds"])
+        self.cpu_seconds = float(saved["cpu_seconds"])
+        return {name.removeprefix("state/"): saved[name] for name in saved if name.startswith("state/")}
 
     def hold(self, block: Mapping[str, np.ndarray]) -> None:
         self._held.append(block)
@@ -77,14 +80,33 @@ class Checkpoint:
     def blocks(self, name: str) -> Iterator[np.ndarray]:
         """All values of one variable so far, a piece at a time."""
         for part in _part_names(self._boundaries):
-            with self._folder.open(f"{self._place}/{part}") as file, np.load(file) as saved:
-                yield saved[name]
+            try:
+                with self._folder.open(f"{self._place}/{part}") as file, np.load(file) as saved:
+                    yield saved[name]
+            except _UNREADABLE:
+                set_aside(self._folder, self._place)  # so that the next attempt starts afresh
+                raise
         for block in self._held:
             yield block[name]
 
     def discard(self) -> None:
         if len(self._boundaries) > 1 or self._folder.is_local:
             self._folder.remove(self._place)
+
+    def _read_state(self) -> dict[str, np.ndarray] | None:
+        """A state is written just after its part, so it is worth waiting for if there are parts."""
+        folder, name = self._folder, f"{self._place}/state.npz"
+        content = folder.read(name)
+        if content is None and folder.names(self._place):
+            content = wait_for(partial(folder.read, name), folder.lag)
+        if content is None:
+            return None
+        try:
+            with np.load(io.BytesIO(content)) as saved:
+                return dict(saved)
+        except _UNREADABLE:
+            set_aside(folder, self._place)
+            return None
 
 
 def encode_state(state: Mapping[str, np.ndarray]) -> bytes:

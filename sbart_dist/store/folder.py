@@ -1,9 +1,11 @@
 """A folder on a disk or in an object store, in which a file appears whole or not at all."""
 
 import json
+import math
 import os
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,6 +15,9 @@ from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 
 SCRATCH = "tmp"
+LAG_VARIABLE = "SBART_DIST_FILE_LAG_SECONDS"
+
+_DEFAULT_LAG = 65.0  # a little more than the 60 seconds for which NFS caches a folder by default
 
 Create = Callable[[str], IO[bytes]]
 
@@ -36,16 +41,37 @@ class Folder:
 
     def __init__(self, location: str) -> None:
         self.location = location
+        self.opened = time.monotonic()
+
+    @property
+    def lag(self) -> float:
+        """The most seconds for which a file that another host wrote may seem absent. See `store.lag`."""
+        return file_lag() if self.is_local else 0.0
 
     def path(self, name: str) -> str:
         return f"{self.location}/{name}"
 
     def open(self, name: str) -> IO[bytes]:
-        return open(self.path(name), "rb")
+        try:
+            return open(self.path(name), "rb")
+        except FileNotFoundError:
+            _revalidate(os.path.dirname(self.path(name)))
+            return open(self.path(name), "rb")
+
+    def exists(self, name: str) -> bool:
+        with suppress(FileNotFoundError, NotADirectoryError), self.open(name):
+            return True
+        return False
+
+    def age(self, name: str) -> float | None:
+        """Seconds since a file was written or moved, or None if it is absent."""
+        with suppress(FileNotFoundError, NotADirectoryError), self.open(name) as file:
+            return time.time() - os.fstat(file.fileno()).st_ctime
+        return None
 
     def read(self, name: str) -> bytes | None:
         try:
-            with open(self.path(name), "rb") as file:
+            with self.open(name) as file:
                 return file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
@@ -66,6 +92,13 @@ class Folder:
         else:
             with suppress(FileNotFoundError):
                 os.unlink(self.path(name))
+
+    def move(self, name: str, new_name: str) -> None:
+        """Move a file or a folder, if it is there, in place of whatever has the new name."""
+        if os.path.exists(self.path(name)):
+            self.remove(new_name)
+            with suppress(FileNotFoundError):
+                self._rename(self.path(name), new_name)
 
     def read_json(self, name: str) -> Any:
         return parse_json(self.read(name))
@@ -98,7 +131,7 @@ class Folder:
             raise
 
     def _scratch(self) -> str:
-        os.makedirs(self.path(SCRATCH), exist_ok=True)
+        self._make_folder(self.path(SCRATCH))
         return self.path(SCRATCH)
 
     def _publish(self, staged: dict[str, str], durable: bool) -> None:
@@ -107,11 +140,25 @@ class Folder:
                 with open(source, "rb+") as file:
                     os.fsync(file.fileno())
         for name, source in staged.items():
+            self._rename(source, name)
+
+    def _rename(self, source: str, name: str) -> None:
+        try:
+            os.replace(source, self.path(name))
+        except FileNotFoundError:
+            self._make_folder(os.path.dirname(self.path(name)))
+            os.replace(source, self.path(name))
+
+    def _make_folder(self, path: str) -> None:
+        """One that another host has just made can neither be made nor be seen."""
+        deadline = time.monotonic() + self.lag
+        while True:
             try:
-                os.replace(source, self.path(name))
-            except FileNotFoundError:
-                os.makedirs(os.path.dirname(self.path(name)), exist_ok=True)
-                os.replace(source, self.path(name))
+                return os.makedirs(path, exist_ok=True)
+            except (FileExistsError, FileNotFoundError):
+                if os.path.isfile(path) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
 
 
 class RemoteFolder(Folder):
@@ -130,6 +177,10 @@ class RemoteFolder(Folder):
 
     def open(self, name: str) -> IO[bytes]:
         return self._files.open(self.path(name), "rb", block_size=2**20)
+
+    def age(self, name: str) -> float | None:
+        """An object store has no lag, so whatever it holds counts as old."""
+        return math.inf if self.exists(name) else None
 
     def read(self, name: str) -> bytes | None:
         try:
@@ -156,6 +207,11 @@ class RemoteFolder(Folder):
         with suppress(FileNotFoundError):
             self._files.rm(self.path(name), recursive=True)
 
+    def move(self, name: str, new_name: str) -> None:
+        if self._files.exists(self.path(name)):
+            self.remove(new_name)
+            self._files.mv(self.path(name), self.path(new_name), recursive=True)
+
     def _scratch(self) -> str:
         return tempfile.gettempdir()
 
@@ -167,6 +223,24 @@ class RemoteFolder(Folder):
             self._files.put_file(sources[-1], targets[-1])
         for source in sources:
             os.unlink(source)
+
+
+def file_lag() -> float:
+    text = os.environ.get(LAG_VARIABLE) or _DEFAULT_LAG
+    with suppress(ValueError):
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    raise InputError(f"{LAG_VARIABLE} must be a number of seconds, not {text!r}")
+
+
+def _revalidate(path: str) -> None:
+    """Opening a folder makes an NFS client ask the server about it, and forget its misses if it has changed."""
+    try:
+        os.close(os.open(path, os.O_RDONLY))
+    except FileNotFoundError:
+        _revalidate(os.path.dirname(path) or ".")
+    except OSError:
+        pass
 
 
 def encode_json(value: Any) -> bytes:

@@ -4,25 +4,28 @@ import fcntl
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 import uuid
 from contextlib import suppress
+from functools import lru_cache
 from typing import IO, Any, Self
 
 import psutil
 
 from sbart_dist.errors import InputError
 from sbart_dist.store.folder import SCRATCH, Folder
+from sbart_dist.store.lag import wait_for
 
 LEASE = "driver.json"
 LOCK = "driver.lock"
 DETACHED = "detached.json"  # the jobs, or the process, that a detached driver runs in
+JOBS = "jobs.json"  # how to find the workers' jobs in their queue
 STOP = "stop.json"  # names the lease of a driver that is asked to stop
-DRIVER_FILES = frozenset({LEASE, LOCK, DETACHED, STOP})
+DRIVER_FILES = frozenset({LEASE, LOCK, DETACHED, JOBS, STOP})
 
 _RENEWAL_SECONDS = 2.0
-_EXPIRY_SECONDS = 60.0
 
 
 def live_driver(folder: Folder) -> dict[str, Any] | None:
@@ -32,7 +35,18 @@ def live_driver(folder: Folder) -> dict[str, Any] | None:
         return None
     if lease["host"] == socket.gethostname():
         return lease if is_running_here(lease) else None
-    return lease if time.time() - lease["renewed"] < _EXPIRY_SECONDS else None
+    return lease if time.time() - lease["renewed"] < lease_seconds(folder) else None
+
+
+def lease_seconds(folder: Folder) -> float:
+    """How long a lease lasts on other hosts, which may see its renewals late."""
+    return max(60.0, folder.lag + 25)
+
+
+def sees_lease(folder: Folder, token: str) -> bool:
+    """Whether this host shares the folder with the driver of that token. A process waits for it only once."""
+    seconds = _first_look(token) + folder.lag - time.monotonic()
+    return bool(wait_for(lambda: (folder.read_json(LEASE) or {}).get("token") == token, seconds))
 
 
 def describe_process(pid: int) -> dict[str, Any]:
@@ -56,6 +70,7 @@ class DriverLock:
         self.running: list[str] = []  # shown by `sbart-dist status`
         self._folder, self._process = folder, describe_process(os.getpid())
         self._lock_file: IO[bytes] | None = None
+        self._held_since = self._renewed = time.time()
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
@@ -67,7 +82,7 @@ class DriverLock:
             self._renew()
             if not is_locked:
                 time.sleep(0.5)  # of two drivers that start together, the one that wrote last goes on
-                if (holder := self._folder.read_json(LEASE))["token"] != self.token:
+                if (holder := live_driver(self._folder)) and holder["token"] != self.token:
                     raise self._refusal(holder)
         except BaseException:
             self._unlock()
@@ -106,14 +121,25 @@ class DriverLock:
             self._lock_file.close()
 
     def _renew(self) -> None:
-        lease = {"token": self.token, "renewed": time.time(), "running": self.running}
-        self._folder.write_json(LEASE, self._process | lease)
+        lease = {"token": self.token, "since": self._held_since, "renewed": time.time()}
+        self._folder.write_json(LEASE, self._process | lease | {"running": self.running})
+        self._renewed = time.time()
+
+    def _must_stop(self) -> bool:
+        """If asked to, or if an earlier driver holds the folder, whose lease this host saw too late."""
+        if time.time() - self._renewed > lease_seconds(self._folder):
+            self._held_since = time.time()  # it lapsed, so whoever took over comes first
+        holder = live_driver(self._folder)
+        if holder and holder["token"] != self.token and holder.get("since", 0) < self._held_since:
+            print(f"Stopping: {self._refusal(holder)}.", file=sys.stderr)
+            return True
+        return self._folder.read_json(STOP) == {"token": self.token}
 
     def _keep_renewing(self) -> None:
         is_stopping = False
         while not self._released.wait(_RENEWAL_SECONDS):
             with suppress(Exception):  # a store that is full or unavailable fails the tasks, which report it
-                if not is_stopping and self._folder.read_json(STOP) == {"token": self.token}:
+                if not is_stopping and self._must_stop():
                     is_stopping = True
                     is_handled = callable(signal.getsignal(signal.SIGTERM))
                     number = signal.SIGTERM if is_handled else signal.SIGINT
@@ -124,8 +150,13 @@ class DriverLock:
         who = f" (process {holder['pid']} on {holder['host']})" if holder else ""
         message = f"another driver{who} is at work on {self._folder.location}. Wait for it, or use 'sbart-dist stop'"
         if holder and holder["host"] != socket.gethostname():
-            message += f". If it was killed, the folder frees itself within {_EXPIRY_SECONDS:.0f} seconds"
+            message += f". If it was killed, the folder frees itself within {lease_seconds(self._folder):.0f} seconds"
         return InputError(message)
+
+
+@lru_cache(maxsize=16)
+def _first_look(token: str) -> float:
+    return time.monotonic()
 
 
 def _start_time(pid: int) -> float | None:

@@ -3,8 +3,9 @@
 Each step writes before it removes, so it can be cut short and repeated. The driver gives a block one writer.
 """
 
+import itertools
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Container, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -13,11 +14,13 @@ from typing import IO
 
 import numpy as np
 
+from sbart_dist.store.chains.damage import set_aside_unreadable
 from sbart_dist.store.chains.files import PACKS, STATE, STATES, Extent, opened_pack, pack_name, write_pack
 from sbart_dist.store.chains.packs import Pack, packing
 from sbart_dist.store.folder import Create, Folder
+from sbart_dist.store.lag import wait_for
 from sbart_dist.store.manifest import Setting, Unit
-from sbart_dist.store.records import CHAINS, DamagedChainError, StoredChain, record_name, recorded
+from sbart_dist.store.records import CHAINS, StoredChain, record_name, recorded
 from sbart_dist.store.zarr_arrays.hierarchy import ROOT, shared_array
 from sbart_dist.store.zarr_arrays.shards import ShardedArray
 
@@ -48,10 +51,11 @@ def gather(folder: Folder, setting: Setting, units: Iterable[Unit]) -> None:
                     if pack is not None and Extent(**pack.about) == Extent.of(setting):
                         packs[unit] = pack
             if packs:
+                _confirm_shards(folder, setting, _recorded_in(folder, setting, block, besides=packs))
                 with folder.writing(durable=True) as create:
                     for name in setting.layout.variables:
                         _write_shards(folder, create, shared_array(setting, name), name, packs)
-                    _write_states(folder, create, _states_name(setting, block), packs)
+                    _write_states(folder, create, setting, packs)
         for unit in packs:
             folder.remove(pack_name(unit))
 
@@ -60,12 +64,14 @@ def scatter(folder: Folder, setting: Setting, skipping: Container[int] = (), rem
     """Give each chain its pack again, which frees the setting's arrays to change their length."""
     if not setting.keep_every:
         return
-    for block, members in by_block(setting, recorded(folder, CHAINS, setting.name)).items():
+    for members in by_block(setting, recorded(folder, CHAINS, setting.name)).values():
+        wanted = [unit for unit in members if unit.replication not in skipping]
+        lost = _confirm_shards(folder, setting, wanted)
         with ExitStack() as stack:
-            states = _states(stack, folder, _states_name(setting, block))
+            states = _states(stack, folder, setting, members[0])
             with folder.writing(durable=True) as create:
-                for unit in members:
-                    if unit.replication not in skipping and not _has_pack(folder, unit):
+                for unit in wanted:
+                    if unit not in lost and not _has_pack(folder, unit):
                         _unshard(
                             folder, create, setting, unit, states.read(_member(unit)) if states else None
                         )
@@ -99,18 +105,10 @@ def thin(folder: Folder, setting: Setting, unit: Unit) -> None:
 
 
 def forget_damaged(folder: Folder, setting: Setting, unit: Unit) -> None:
-    """Remove the record of a chain that cannot be read, and those of the others that its shards have lost."""
-    blocks = by_block(setting, [unit, *recorded(folder, CHAINS, setting.name)])
-    for other in (
-        next(members for members in blocks.values() if unit in members) if setting.keep_every else ()
-    ):
-        try:
-            chain = StoredChain(folder, setting, other)
-            for name in chain.layout.variables:
-                deque(chain.blocks(name, np.array(chain.extent.numbers)), maxlen=0)
-        except DamagedChainError:
-            folder.remove(record_name(CHAINS, other))
-    folder.remove(record_name(CHAINS, unit))
+    """Set aside a chain that cannot be read, and the others that its shards have lost."""
+    blocks = by_block(setting, dict.fromkeys([unit, *recorded(folder, CHAINS, setting.name)]))
+    members = next(members for members in blocks.values() if unit in members)
+    set_aside_unreadable(folder, setting, members if setting.keep_every else [unit])
 
 
 def remove_shards(folder: Folder, setting: Setting) -> None:
@@ -143,14 +141,15 @@ def _write_shards(
                 array.assemble(file, old | new)
 
 
-def _write_states(folder: Folder, create: Create, name: str, packs: dict[Unit, Pack]) -> None:
+def _write_states(folder: Folder, create: Create, setting: Setting, packs: dict[Unit, Pack]) -> None:
     sources = {_member(unit): (pack, STATE) for unit, pack in packs.items() if STATE in pack.members}
     if not sources:
         return
+    first = next(iter(packs))
     with ExitStack() as stack:
-        if (earlier := _states(stack, folder, name)) is not None:
+        if (earlier := _states(stack, folder, setting, first)) is not None:
             sources = {member: (earlier, member) for member in earlier.members} | sources
-        with create(name) as file, packing(file, {}) as add:
+        with create(_states_name(setting, first)) as file, packing(file, {}) as add:
             for member, (pack, source) in sources.items():
                 with add(member) as target:
                     target.write(pack.open(source).read())
@@ -171,7 +170,12 @@ def _unshard(folder: Folder, create: Create, setting: Setting, unit: Unit, state
                 target.write(state)
 
 
-def _states(stack: ExitStack, folder: Folder, name: str) -> Pack | None:
+def _states(stack: ExitStack, folder: Folder, setting: Setting, unit: Unit) -> Pack | None:
+    """The final states of the unit's block. They are written just after its shards."""
+    name = _states_name(setting, unit)
+    shard = shared_array(setting, next(iter(setting.layout.variables))).file_names(_owner(unit))[0]
+    if setting.keep_every == 1 and (age := folder.age(shard)) is not None:
+        wait_for(partial(folder.exists, name), folder.lag - age)
     try:
         return stack.enter_context(opened_pack(folder, name))
     except ValueError:  # without their states, the chains are run again when they are lengthened
@@ -179,12 +183,44 @@ def _states(stack: ExitStack, folder: Folder, name: str) -> Pack | None:
 
 
 def _has_pack(folder: Folder, unit: Unit) -> bool:
-    with suppress(FileNotFoundError), folder.open(pack_name(unit)):
-        return True
-    return False
+    return folder.exists(pack_name(unit))
 
 
-def _states_name(setting: Setting, block: tuple[int, ...]) -> str:
+def _confirm_shards(folder: Folder, setting: Setting, units: Iterable[Unit]) -> set[Unit]:
+    """Before a block is rewritten, wait for any of its chains that is in neither a pack nor the shards.
+
+    A file that merely seems absent would be overwritten. Returns the chains that are really lost.
+    """
+    unseen = [unit for unit in units if not (_has_pack(folder, unit) or _is_in_shards(folder, setting, unit))]
+    return set_aside_unreadable(folder, setting, unseen)
+
+
+def _is_in_shards(folder: Folder, setting: Setting, unit: Unit) -> bool:
+    for name in setting.layout.variables:
+        array = shared_array(setting, name)
+        for shard in array.file_names(_owner(unit)):
+            try:
+                with folder.open(shard) as file:
+                    if not array.holds(file, array.slot(_owner(unit))):
+                        return False
+            except (FileNotFoundError, ValueError):
+                return False
+    return True
+
+
+def _recorded_in(
+    folder: Folder, setting: Setting, block: tuple[int, int], besides: Container[Unit]
+) -> list[Unit]:
+    """By name, since listing the setting's records for each block would take long in a large study."""
+    spans = (
+        range(at * size, (at + 1) * size) for at, size in zip(block, setting.block or (1, 1), strict=True)
+    )
+    units = (Unit(setting.name, *owner) for owner in itertools.product(*spans))
+    return [unit for unit in units if unit not in besides and folder.exists(record_name(CHAINS, unit))]
+
+
+def _states_name(setting: Setting, unit: Unit) -> str:
+    (block,) = by_block(setting, [unit])
     return f"{STATES}/{setting.name}/{block[0]}.{block[1]}"
 
 

@@ -6,6 +6,7 @@ queue: null
 account: null
 memory: 2GiB # for each worker
 walltime_minutes: 60 # of each job; longer chains carry on in the next one
+retry_minutes: 30 # for which a refusal of unknown cause is tried again, while no job is in the queue
 interface: null # such as ib0; null: that of the site's jobqueue.yaml, or the address of each machine's name
 scheduler_interface: null # null: as the workers
 scheduler_port: 0 # 0: any free port

@@ -1,11 +1,12 @@
 """After a refused or failed job: how long to wait, which hosts to avoid, and when to give up."""
 
+import re
 import sys
 import time
 from collections import Counter
 from contextlib import suppress
 
-from sbart_dist.clusters.queue_commands import QueueError
+from sbart_dist.clusters.queue_errors import QueueError
 from sbart_dist.errors import InputError
 
 _FIRST_PAUSE, _LONGEST_PAUSE, _LONGEST_PAUSE_AFTER_REFUSAL = 0.5, 300.0, 30.0
@@ -15,12 +16,12 @@ _ROUNDS_AT_START, _ROUNDS_LATER = 3, 15
 
 
 class JobBackoff:
-    def __init__(self, submit_command: str) -> None:
+    def __init__(self, submit_command: str, retry_minutes: float) -> None:
         self.next_try = 0.0
-        self._submit_command = submit_command
+        self._submit_command, self._retry_minutes = submit_command, retry_minutes
         self._reported: set[str] = set()
         self._refusals = self._rounds = self._rounds_without_workers = 0
-        self._round_began = 0.0
+        self._round_began = self._refused_since = 0.0
         self._was_accepted = self._has_worked = False
         self._host_failures: Counter[str] = Counter()
         self._excluded_until: dict[str, float] = {}
@@ -32,18 +33,31 @@ class JobBackoff:
     def accepted(self) -> None:
         self._refusals, self._was_accepted = 0, True
 
-    def refused(self, error: QueueError) -> None:
-        """Once the queue has accepted a job like it, the cause must be transient."""
+    def refused(self, error: QueueError, has_jobs: bool) -> None:
+        """A refusal is final only if it is known to be, and the queue has not accepted a job like it.
+
+        One that is known to pass is tried again without end. Any other is tried for a limited time, which
+        counts only while no job of ours is in the queue.
+        """
+        now, message = time.monotonic(), f"{self._submit_command} refused the job: {str(error).rstrip('.')}"
+        if has_jobs or error.is_transient or not self._refusals:
+            self._refused_since = now
         self._refusals += 1
-        message = f"{self._submit_command} refused the job: {error}"
-        if not (self._was_accepted or error.is_transient):
-            if self._refusals >= _ROUNDS_AT_START:
-                raise InputError(message)
-        elif self.excluded_hosts and "node" in str(error).lower():  # no other host is left
-            self._excluded_until.clear()
-        else:
-            self.report(f"{message.rstrip('.')}. Trying again until it is accepted.")
         self._pause(self._refusals, _LONGEST_PAUSE_AFTER_REFUSAL)
+        if error.is_transient:
+            self.report(f"{message}. Trying again until it is accepted.")
+        elif self.excluded_hosts and re.search("node|host", str(error), re.IGNORECASE):  # no other is left
+            self._excluded_until.clear()
+        elif has_jobs:
+            self.report(f"{message}. Trying again, while the other jobs go on.")
+        elif error.is_final and not self._was_accepted:
+            raise InputError(message)
+        elif now - self._refused_since < 60 * self._retry_minutes:
+            limit = f"{self._retry_minutes:g} minutes (cluster.retry_minutes)"
+            self.report(f"{message}. This may pass, so trying again for up to {limit}.")
+        else:
+            message += f". Gave up after {self._retry_minutes:g} minutes (cluster.retry_minutes)"
+            raise ConnectionError(message) if self._was_accepted else InputError(message)
 
     def working(self, submitted: float) -> None:
         """A job that was submitted at that time has a healthy worker."""
@@ -71,6 +85,7 @@ class JobBackoff:
         self.report(f"Replacing a job: {reason}", details)
 
     def report(self, message: str, details: str = "") -> None:
+        """Once for each message."""
         if message not in self._reported:
             self._reported.add(message)
             with suppress(OSError):  # the terminal may be gone

@@ -6,26 +6,28 @@ starting, and so waits for ever.
 
 import math
 import queue
-import re
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from sbart_dist.clusters.job_backoff import JobBackoff
-from sbart_dist.clusters.queue_commands import JobState, QueueCommands, QueueError
-
-ENDED = "ended"  # the folder in which a job, as it ends, leaves a file with its host's name
+from sbart_dist.clusters.dialects.base import JobState
+from sbart_dist.clusters.job_logs import ENDED, log_tail, take_ended
+from sbart_dist.clusters.job_submitter import JobSubmitter
+from sbart_dist.clusters.queue_commands import left_among
+from sbart_dist.clusters.queue_errors import QueueError
 
 _BUSY_TICK, _QUIET_TICK = 0.2, 2.0
 _FIRST_LISTING, _MOST_BETWEEN_LISTINGS = 2.0, 60.0
 _HEALTHY_SECONDS = 15.0  # a worker that has lasted this long counts as healthy
 _LOST_SECONDS = 15.0  # for a job with no worker left to end, or to restart one, by itself
 _SURPLUS_SECONDS = 20.0
+_LONG_WAIT_SECONDS = 30.0  # in the queue, after which its reason is asked for, and then ever less often
 _SAVING_SECONDS = 5.0  # for running chains to save their state at the end
 
 
@@ -38,13 +40,13 @@ class _Job:
 
 
 class JobPool:
-    """`script(name, hosts)` is a job that keeps off those hosts. Its workers' names start with `name@`."""
+    """`script(hosts, name)` is a job that keeps off those hosts. Its workers' names start with `name@`."""
 
     def __init__(
         self,
         cluster: Any,
-        commands: QueueCommands,
-        script: Callable[[str, list[str]], str],
+        submitter: JobSubmitter,
+        script: Callable[[list[str], str], str],
         folder: Path,
         max_jobs: int,
         cores: int,
@@ -52,11 +54,14 @@ class JobPool:
         self.most_workers = max_jobs * cores
         self.error: Exception | None = None  # why it gave up
         self.on_error: Callable[[], object] = lambda: None
-        self._cluster, self._commands, self._script = cluster, commands, script
-        self._folder, self._max_jobs, self._cores = folder, max_jobs, cores
-        self._backoff = JobBackoff(commands.dialect.submit)
+        self.on_waiting: Callable[[str | None], object] = lambda _: None  # hears the reason when it changes
+        self.has_left_jobs = False
+        self._cluster, self.submitter, self._script = cluster, submitter, script
+        self.folder, self._max_jobs, self._cores = folder, max_jobs, cores
+        self._commands, self._backoff = submitter.commands, submitter.backoff
         self._jobs: dict[str, _Job] = {}
-        self._submissions = 0
+        self._reason: str | None = None
+        self._next_reason = 0.0
         self._to_cancel: set[str] = set()
         self._to_retire: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
         self._listed = self._all_needed = self._changed = time.monotonic()
@@ -64,7 +69,7 @@ class JobPool:
         self._thread = threading.Thread(target=self._maintain, name="job-pool", daemon=True)
 
     def __enter__(self) -> Self:
-        (self._folder / ENDED).mkdir()
+        (self.folder / ENDED).mkdir()
         self._thread.start()
         return self
 
@@ -76,12 +81,7 @@ class JobPool:
         try:
             self._close_workers()
         finally:
-            ids = self._to_cancel | {job.id for job in self._jobs.values()}
-            try:
-                self._commands.cancel(ids)
-            except QueueError as error:
-                command = " ".join([self._commands.dialect.cancel, *sorted(ids)])
-                self._backoff.report(f"Could not cancel the jobs ({error}). When you can, run: {command}")
+            self._cancel_all()
 
     def retire(self, address: str, reason: str) -> None:
         """Close a faulty worker, and keep jobs off its host for a while."""
@@ -116,45 +116,61 @@ class JobPool:
                 self._backoff.working(job.submitted)
         while not self._to_retire.empty():
             self._retire(*self._to_retire.get())
-        for name, host in self._ended().items():
+        for name, host in take_ended(self.folder).items():
             self._forget(name, host)
         for name, job in list(self._jobs.items()):
             if job.connected and now - job.last_seen > _LOST_SECONDS:
                 self._to_cancel.add(self._jobs.pop(name).id)
-        self._look_for_missing()
+        self._close_strays()
+        with suppress(QueueError):
+            self._check_queue()
 
-    def _ended(self) -> dict[str, str]:
-        hosts = {}
-        with suppress(OSError):  # the shared file system may be unavailable
-            for mark in list((self._folder / ENDED).iterdir()):
-                if host := mark.read_text().strip():
-                    hosts[mark.name] = host
-                    mark.unlink()
-        return hosts
+    def _close_strays(self) -> None:
+        """A worker whose job is not on record: its submission was given up for lost, and came through later."""
+        for name, workers in self._workers().items():
+            if name.startswith(self.submitter.prefix) and name not in self._on_record():
+                self._close([worker.address for worker in workers])
 
-    def _look_for_missing(self) -> None:
+    def _on_record(self) -> set[str | None]:
+        return {*self._jobs, self.submitter.unconfirmed}
+
+    def _check_queue(self) -> None:
         """A job that was cancelled in the queue, or whose host lacks our folder, leaves no file."""
         now = time.monotonic()
         waiting = {name: job for name, job in self._jobs.items() if not job.connected}
         pause = min(_FIRST_LISTING + (now - self._changed) / 4, _MOST_BETWEEN_LISTINGS)
-        if waiting and now - self._listed > pause:
+        if not waiting:
+            self._note_reason(None)
+        elif now - self._listed > pause:
             self._listed = now
-            with suppress(QueueError):
-                listed = self._commands.jobs()
-                for name, job in waiting.items():
-                    has_ended, host = listed.get(job.id, JobState(now - job.submitted > _FIRST_LISTING))
-                    if has_ended and name not in self._workers():
-                        self._to_cancel.add(job.id)
-                        self._forget(name, host)
+            listed = self._commands.jobs()
+            self._to_cancel.update(left_among(listed, self.submitter.prefix, keeping=self._on_record()))
+            for name, job in waiting.items():
+                state = listed.get(job.id, JobState(name, has_ended=now - job.submitted > _FIRST_LISTING))
+                if state.has_ended and name not in self._workers():
+                    self._to_cancel.add(job.id)
+                    self._forget(name, state.host, self._commands.reason(job.id) if state.is_waiting else "")
+                elif state.is_waiting and now > max(job.submitted + _LONG_WAIT_SECONDS, self._next_reason):
+                    self._next_reason = now + min(now - job.submitted, 600)
+                    self._note_reason(self._commands.reason(job.id) or "it gives no reason")
 
-    def _forget(self, name: str, host: str) -> None:
+    def _note_reason(self, reason: str | None) -> None:
+        if reason != self._reason:
+            self._reason = reason
+            self.on_waiting(reason)
+            if reason is not None:
+                self._backoff.report(f"A job is still waiting. {self._commands.kind.upper()} says: {reason}")
+
+    def _forget(self, name: str, host: str, queue_says: str = "") -> None:
         self._changed = time.monotonic()
         if (job := self._jobs.pop(name, None)) is not None and not job.connected:
             reason = (
                 f"it ended{f' on {host}' * bool(host)} before its worker reached "
                 f"{self._cluster.scheduler_address}. If all do, check cluster.interface and cluster.setup."
             )
-            self._backoff.failed(job.submitted, host, reason, self._log_tail(job), bool(self._workers()))
+            reason = f"the queue could not start it: {queue_says}" if queue_says else reason
+            log = log_tail(self.folder, name, job.id)
+            self._backoff.failed(job.submitted, host, reason, log, bool(self._workers()))
 
     def _retire(self, address: str, reason: str) -> None:
         if (worker := self._cluster.scheduler.workers.get(address)) is None:
@@ -181,17 +197,10 @@ class JobPool:
             self._submit()
 
     def _submit(self) -> None:
-        self._submissions += 1
-        name = f"job{self._submissions}"
-        try:
-            job_id = self._commands.submit(self._script(name, self._backoff.excluded_hosts))
-        except QueueError as error:
-            if not self._closing.is_set():
-                self._backoff.refused(error)
-        else:
+        script = partial(self._script, self._backoff.excluded_hosts)
+        if submitted := self.submitter.submit(script, has_jobs=bool(self._jobs)):
             self._changed = time.monotonic()
-            self._jobs[name] = _Job(job_id, self._changed)
-            self._backoff.accepted()
+            self._jobs[submitted[0]] = _Job(submitted[1], self._changed)
 
     def _scale_down(self, surplus: int, workers: dict[str, list[Any]]) -> None:
         """Jobs that are still queued go first, and then those whose workers are all idle."""
@@ -214,16 +223,22 @@ class JobPool:
         deadline = time.monotonic() + _SAVING_SECONDS
         while running.keys() & self._jobs.keys() and time.monotonic() < deadline:
             time.sleep(0.1)
-            for name in self._ended():
+            for name in take_ended(self.folder):
                 running.pop(name, None)
 
-    def _log_tail(self, job: _Job) -> str:
-        id_alone = rf"(?<![\db]){job.id}(?!\d)"  # and not in a name such as job12
-        with suppress(OSError):
-            logs = [log for log in sorted(self._folder.iterdir()) if re.search(id_alone, log.name)]
-            if lines := [line for log in logs for line in log.read_text(errors="replace").splitlines()]:
-                return "\n  ".join([f" Its log, in {self._folder}, ends:", *lines[-8:]])
-        return ""
+    def _cancel_all(self) -> None:
+        submitter = self.submitter
+        self.has_left_jobs = submitter.may_have_strays  # one may reach the queue even later
+        try:
+            self._commands.cancel(self._to_cancel | {job.id for job in self._jobs.values()})
+            if submitter.may_have_strays:
+                self._commands.cancel_named(submitter.prefix)
+        except QueueError as error:
+            self.has_left_jobs = True
+            self._backoff.report(
+                f"Could not cancel the jobs named {submitter.prefix}* ({error}). Each ends soon after it starts. "
+                "For a study, 'sbart-dist stop' cancels them."
+            )
 
 
 def pool_of(client: Any) -> JobPool | None:

@@ -7,16 +7,20 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sbart_dist.clusters.job_pool import JobPool
-from sbart_dist.clusters.job_scripts import job_class, worker_options
-from sbart_dist.clusters.queue_commands import QueueCommands
+from sbart_dist.clusters.job_scripts import KEY, job_class, worker_options, worker_script
+from sbart_dist.clusters.job_submitter import JobSubmitter
+from sbart_dist.clusters.queue_commands import DIALECTS, QueueCommands
 from sbart_dist.clusters.queue_settings import QueueSettings
 from sbart_dist.clusters.tuning import FEW_WAKE_UPS, raise_open_file_limit, reduce_polling
+from sbart_dist.clusters.worker_jobs import recording_jobs
 from sbart_dist.errors import InputError
+from sbart_dist.store.folder import Folder
 
 if TYPE_CHECKING:
     from distributed import Client, Security
@@ -24,24 +28,15 @@ if TYPE_CHECKING:
 
 class JobQueue(QueueSettings):
     @contextmanager
-    def open(self) -> Iterator["Client"]:
+    def open(self, output: Folder | None = None) -> Iterator["Client"]:
+        """A client, once the first worker has joined. A study's `output` keeps a record of the jobs."""
         from distributed import Client
 
-        commands = QueueCommands(self.kind)
-        commands.check_installed()
-        folder = new_run_folder(self.folder)
-        with self.scheduler(folder) as cluster:
-
-            def script(name: str, excluded: list[str]) -> str:
-                options = dict(cluster.new_spec["options"])
-                options["job_extra_directives"] = commands.excluding(
-                    excluded, options["job_extra_directives"]
-                )
-                return cluster.job_cls(cluster.scheduler_address, name, **options).job_script()
-
-            max_jobs = math.ceil(self.workers / self.cores)
-            cluster.pool = pool = JobPool(cluster, commands, script, folder, max_jobs, self.cores)
-            print(f"Waiting for {self.kind.upper()} to start a worker. Job logs: {folder}", file=sys.stderr)
+        with self.cluster(output) as cluster:
+            pool = cluster.pool
+            print(
+                f"Waiting for {self.kind.upper()} to start a worker. Job logs: {pool.folder}", file=sys.stderr
+            )
             try:
                 with pool, Client(cluster, set_as_default=False) as client:
                     pool.on_error = client.close  # which ends any wait for a task
@@ -54,6 +49,20 @@ class JobQueue(QueueSettings):
                 if pool.error is None:
                     raise
                 raise pool.error from None
+
+    @contextmanager
+    def cluster(self, output: Folder | None = None) -> Iterator[Any]:
+        """A scheduler whose `pool` submits jobs once it is entered."""
+        QueueCommands(self.kind).check_installed()
+        folder, prefix = new_run_folder(self.folder), f"sbart-dist-{uuid.uuid4().hex[:6]}-"
+        with self.scheduler(folder) as cluster:
+            script = partial(worker_script, self, cluster)
+            commands = QueueCommands(self.kind, DIALECTS[self.kind].servers(script([], prefix)))
+            submitter = JobSubmitter(commands, prefix, self.retry_minutes)
+            max_jobs = math.ceil(self.workers / self.cores)
+            cluster.pool = JobPool(cluster, submitter, script, folder, max_jobs, self.cores)
+            with nullcontext() if output is None else recording_jobs(output, cluster.pool):
+                yield cluster
 
     @contextmanager
     def scheduler(self, folder: Path) -> Iterator[Any]:
@@ -123,7 +132,7 @@ def _new_keys(folder: Path) -> "Security":
     from distributed import Security
 
     fresh = Security.temporary()
-    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    certificate, key = folder / "certificate.pem", folder / KEY
     for path, text in ((certificate, fresh.tls_worker_cert), (key, fresh.tls_worker_key)):
         path.touch(mode=0o600)
         path.write_text(text)

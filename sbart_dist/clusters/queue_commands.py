@@ -1,74 +1,47 @@
-"""Talking to SLURM, PBS, SGE or LSF: submit a script, list jobs, cancel them."""
+"""Runs a queue's commands: submit a script, list jobs, cancel them."""
 
 import os
-import pwd
 import re
 import shutil
+import signal
 import subprocess
 import tempfile
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 
+from sbart_dist.clusters.dialects.base import Dialect, JobState
+from sbart_dist.clusters.dialects.lsf import Lsf
+from sbart_dist.clusters.dialects.pbs import Pbs
+from sbart_dist.clusters.dialects.sge import Sge
+from sbart_dist.clusters.dialects.slurm import Slurm
+from sbart_dist.clusters.queue_errors import QueueError
 from sbart_dist.errors import InputError
 
+DIALECTS: dict[str, Dialect] = {"slurm": Slurm(), "pbs": Pbs(), "sge": Sge(), "lsf": Lsf()}
+
 _TIMEOUT_SECONDS = 30  # sbatch tries a full queue again by itself, for minutes
-
-# A busy or absent controller, or a limit on the number of jobs.
-_TRANSIENT = re.compile(
-    r"timed? ?out|unable to contact|not responding|connect|temporar|try again|retrying|queue full"
-    r"|MaxSubmit|too many|would exceed|maximum number of jobs|job threshold|jobs are allowed",
-    re.IGNORECASE,
-)
-_NO_JOBS = re.compile(r"No \w* ?job found")  # LSF's
-_SLURM_ENDED = {"BF", "CA", "CD", "DL", "F", "NF", "OOM", "PR", "TO"}
-
-
-class _Dialect(NamedTuple):
-    submit: str
-    cancel: str
-    list_jobs: str
-    after: str  # the directive for a job that starts when another has ended, in whatever way
-    own_id: str  # the environment variable in which a job finds its id
-
-
-_DIALECTS = {
-    "slurm": _Dialect(
-        "sbatch",
-        "scancel",
-        "squeue -h -a -t all -o %i|%t|%N -u {}",
-        "--dependency=afterany:{}",
-        "SLURM_JOB_ID",
-    ),
-    "pbs": _Dialect("qsub", "qdel", "qstat -u {}", "-W depend=afterany:{}", "PBS_JOBID"),
-    "sge": _Dialect("qsub", "qdel", "qstat -u {}", "-hold_jid {}", "JOB_ID"),
-    "lsf": _Dialect("bsub", "bkill", "bjobs -a -u {}", '-w "ended({})"', "LSB_JOBID"),
-}
-
-
-class QueueError(Exception):
-    """A command failed. The text is the queue's own reason."""
-
-    @property
-    def is_transient(self) -> bool:
-        return _TRANSIENT.search(str(self)) is not None
-
-
-class JobState(NamedTuple):
-    has_ended: bool
-    host: str = ""
+_LONGEST_REASON = 300  # SGE gives a line for each host
 
 
 class QueueCommands:
-    def __init__(self, kind: str) -> None:
-        self.kind, self.dialect = kind, _DIALECTS[kind]
+    """`servers` are those on which jobs are looked for; see `Dialect.servers`."""
+
+    def __init__(self, kind: str, servers: Iterable[str] = ("",)) -> None:
+        self.kind, self.dialect, self.servers = kind, DIALECTS[kind], list(servers)
+        self.was_interrupted = False
         self._running: subprocess.Popen | None = None
 
+    @property
+    def is_installed(self) -> bool:
+        return shutil.which(self.dialect.submit) is not None
+
     def check_installed(self) -> None:
-        if shutil.which(command := self.dialect.submit) is None:
+        if not self.is_installed:
+            command = self.dialect.submit
             raise InputError(f"cluster={self.kind} submits jobs with {command}, which is not on the PATH")
 
     def submit(self, script: str) -> str:
-        """The new job's id."""
+        """The new job's id. After an error the job may be queued all the same: `find` tells."""
         import dask
 
         if self.kind == "lsf" and dask.config.get("jobqueue.lsf.use-stdin", True):
@@ -77,71 +50,74 @@ class QueueCommands:
             with tempfile.NamedTemporaryFile("w", suffix=".sh") as file:
                 file.write(script)
                 file.flush()
-                printed = self._run([self.dialect.submit, file.name])
-        # A site's filter may print a banner, with numbers of its own, before the id.
-        found = re.findall(r"job <?(\d+)", printed, re.IGNORECASE) or re.findall(r"(?m)^\s*(\d+)", printed)
-        if not found:
+                printed = self._run([self.dialect.submit, file.name], script)
+        if (job := self.dialect.read_id(printed)) is None:
             raise QueueError(f"no job id in its answer: {printed.strip()!r}")
-        return found[-1]
+        if (server := job.partition("@")[2]) and server not in self.servers:  # the site sent it elsewhere
+            self.servers.append(server)
+        return job
 
-    def cancel(self, ids: Collection[str]) -> None:
-        """Raises only if trying again may help: a job that has already ended is no error."""
-        try:
-            if ids:
-                self._run([self.dialect.cancel, *ids])
-        except QueueError as error:
-            if error.is_transient:
-                raise
+    def own_id(self) -> str:
+        """The id of the job in which this process runs."""
+        return self.dialect.own_id(self.servers)
 
     def jobs(self) -> dict[str, JobState]:
-        """The user's jobs, by id. One that ended a while ago is not among them."""
-        try:
-            printed = self._run(self.dialect.list_jobs.format(_user()).split())
-        except QueueError as error:
-            if not _NO_JOBS.match(str(error)):
-                raise
-            return {}
-        lines = re.findall(r"(?m)^\s*(\d+)(.*)$", printed)
-        if printed.strip() and not lines and not _NO_JOBS.match(printed):  # or all would seem to have ended
-            raise QueueError("its list of jobs has a form that is not known")
-        return {job: self._read_line(rest) for job, rest in lines}
+        """The user's jobs, by id. One that ended a while ago may not be among them."""
+        return {
+            job: state
+            for server in self.servers
+            for job, state in self.dialect.jobs(self._run, server).items()
+        }
 
-    def excluding(self, hosts: Collection[str], directives: Sequence[str]) -> list[str]:
-        """The directives, changed so as to keep a job off these hosts. PBS has no way to say so."""
-        if not hosts or self.kind == "pbs":
-            return list(directives)
-        if self.kind == "sge":
-            return [*directives, f"-l h=!({'|'.join(hosts)})"]
-        if self.kind == "lsf":
-            terms = " && ".join(f"hname!='{host}'" for host in hosts)
-            return [*directives, f'-R "select[{terms}]"']
-        own = re.findall(r"(?:^|\s)(?:--exclude[= ]|-x ?)(\S+)", " ".join(directives))  # the last one counts
-        return [*directives, f"--exclude={','.join([*own[-1:], *hosts])}"]
+    def find(self, name: str) -> str | None:
+        """The id of the job of that name."""
+        return next((job for job, state in self.jobs().items() if state.name == name), None)
+
+    def reason(self, job: str) -> str:
+        """Why the job is not running, if the queue says."""
+        with suppress(QueueError):
+            reason = _one_line(self.dialect.reason(self._run, job))
+            return reason if len(reason) <= _LONGEST_REASON else f"{reason[:_LONGEST_REASON]}..."
+        return ""
+
+    def cancel(self, jobs: Collection[str]) -> None:
+        """Raises only if trying again may help: a job that has already ended is no error."""
+        for command in self.dialect.cancel_commands(jobs) if jobs else ():
+            try:
+                self._run(command)
+            except QueueError as error:
+                if error.is_transient:
+                    raise
+
+    def cancel_named(self, prefix: str, keeping: Collection[str] = ()) -> list[str]:
+        """Cancel the jobs whose names start so, but for the names to keep. Gives those that had not ended."""
+        self.cancel(left := left_among(self.jobs(), prefix, keeping))
+        return left
 
     def interrupt(self) -> None:
         """End the command that another thread is waiting for."""
         if (running := self._running) is not None:
-            running.kill()
+            self.was_interrupted = True
+            _kill(running)
 
-    def _read_line(self, rest: str) -> JobState:
-        if self.kind == "slurm":
-            _, state, host, *_ = [*rest.strip().split("|"), "", ""]
-            return JobState(state in _SLURM_ENDED, host)
-        ended = {"pbs": {"C", "F"}, "sge": {"Eqw"}, "lsf": {"DONE", "EXIT"}}[self.kind]
-        return JobState(not ended.isdisjoint(rest.split()))
-
-    def _run(self, command: list[str], script: str = "") -> str:
-        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    def _run(self, command: Sequence[str], script: str = "") -> str:
         try:
-            # In a session of its own, so that Ctrl-C or a hang-up cannot lose the id of a submitted job.
-            process = subprocess.Popen(command, **pipes, errors="replace", start_new_session=True)  # type: ignore[call-overload]
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env=self.dialect.environment(os.environ, script),
+                errors="replace",
+                start_new_session=True,  # so that Ctrl-C or a hang-up cannot lose the id of a submitted job
+            )
         except OSError as error:
             raise QueueError(f"cannot run {command[0]}: {error.strerror}") from None
         self._running = process
         try:
             printed, errors = process.communicate(script, _TIMEOUT_SECONDS)
         except subprocess.TimeoutExpired as late:
-            process.kill()
+            _kill(process)
             process.wait()
             said = (late.stderr or b"").decode(errors="replace")
             raise QueueError(_one_line(f"{said}\n{command[0]} timed out")) from None
@@ -152,11 +128,20 @@ class QueueCommands:
         return printed
 
 
-def _user() -> str:
-    try:
-        return pwd.getpwuid(os.getuid()).pw_name
-    except KeyError:
-        return os.environ.get("USER") or str(os.getuid())
+def left_among(jobs: dict[str, JobState], prefix: str, keeping: Collection[str | None]) -> list[str]:
+    """The ids to cancel. Waiting jobs come first, or one that follows another would start."""
+    named = {job: state for job, state in jobs.items() if state.name.startswith(prefix)}
+    left = (job for job, state in named.items() if state.name not in keeping)
+    live = (
+        job for job in left if named[job].is_waiting or not named[job].has_ended
+    )  # SGE's failed jobs wait
+    return sorted(live, key=lambda job: not named[job].is_waiting)
+
+
+def _kill(process: subprocess.Popen) -> None:
+    """With its children, or a site's wrapper could still submit the job."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
 
 
 def _one_line(text: str) -> str:

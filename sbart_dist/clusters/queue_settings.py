@@ -21,6 +21,7 @@ class QueueSettings(BaseModel):
     account: Word | None = None
     memory: str = "2GiB"
     walltime_minutes: Count = 60
+    retry_minutes: Annotated[float, Field(ge=0)] = 30
     scheduler_interface: Word | None = None
     scheduler_port: Port = 0
     interface: Word | None = None

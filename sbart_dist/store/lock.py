@@ -67,7 +67,7 @@ class DriverLock:
 
     def __init__(self, folder: Folder) -> None:
         self.token = uuid.uuid4().hex
-        self.running: list[str] = []  # shown by `sbart-dist status`
+        self.running: dict[str, Any] = {}  # by place: the running units, for `sbart-dist status`
         self._folder, self._process = folder, describe_process(os.getpid())
         self._lock_file: IO[bytes] | None = None
         self._held_since = self._renewed = time.time()

@@ -1,17 +1,23 @@
 """Starting a detached driver."""
 
 import json
-import os
+import shlex
+import subprocess
 import sys
+import time
 import uuid
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sbart_dist.clusters.clients import check_cluster
 from sbart_dist.clusters.job_queues import JobQueue, create_private, new_run_folder
 from sbart_dist.clusters.job_scripts import driver_script
-from sbart_dist.clusters.queue_commands import QueueCommands, QueueError
+from sbart_dist.clusters.job_submitter import JobSubmitter
+from sbart_dist.clusters.queue_commands import DIALECTS, QueueCommands
+from sbart_dist.clusters.queue_errors import QueueError
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import Folder
@@ -42,32 +48,61 @@ def launch(folder: Folder, cluster_config: Mapping[str, Any], arguments: Sequenc
         record = Detached(uuid.uuid4().hex, log, queue.kind if queue else None)
         orders = {"output": folder.location, "token": record.token, "arguments": list(arguments)}
         (run_folder / ORDERS).write_text(json.dumps(orders | {"cluster": dict(cluster_config)}))
+        if queue is None:
+            record.process = describe_process(_start_in_background(run_folder, record.log))
         record.write(folder)
-        try:
-            if queue is None:
-                record.process = describe_process(_start_in_background(run_folder, record.log))
-            else:
-                record.jobs = [submit_driver(queue, run_folder)]
-        except QueueError as error:
-            folder.remove(DETACHED)
-            raise InputError(f"the queue refused the driver's job: {error}") from None
-        record.write(folder)
+    if queue is not None:  # without the lock, as the job may start long before a lost reply is given up
+        record.jobs = [_submit_first_job(folder, record, queue, run_folder)]
     return record
 
 
 def submit_driver(
-    queue: JobQueue, run_folder: Path, after: str | None = None, bad_hosts: Sequence[str] = ()
-) -> str:
-    script = driver_script(queue, run_folder, _supervisor_command(run_folder), after, bad_hosts)
-    return QueueCommands(queue.kind).submit(script)
+    queue: JobQueue, run_folder: Path, submitter: JobSubmitter, record: Detached, save: Callable[[], None]
+) -> str | None:
+    """One attempt to queue the record's next job, whose name is saved first. Gives its id, if it is queued."""
+
+    def script(name: str) -> str:
+        record.next_job = name
+        save()
+        return _script(queue, run_folder, record, name)
+
+    submitted = submitter.submit(script, has_jobs=bool(record.jobs))
+    return submitted[1] if submitted else None
+
+
+def _script(queue: JobQueue, run_folder: Path, record: Detached, name: str) -> str:
+    command = f'{shlex.join([*_supervisor_command(run_folder), name])} "{DIALECTS[queue.kind].own_host}"'
+    return driver_script(queue, run_folder, name, command, next(iter(record.jobs), None), record.bad_hosts)
+
+
+def _submit_first_job(folder: Folder, record: Detached, queue: JobQueue, run_folder: Path) -> str:
+    """Once the job is queued, the record is the job's to write."""
+    record.servers = DIALECTS[queue.kind].servers(_script(queue, run_folder, record, record.prefix))
+    submitter = JobSubmitter(record.commands(), record.prefix, queue.retry_minutes)
+
+    def save() -> None:
+        if (now := Detached.read(folder)) and (now.has_ended or now.token != record.token):
+            raise InputError("the study was stopped or started again before its driver was queued")
+        record.write(folder)
+
+    try:
+        while (job := submit_driver(queue, run_folder, submitter, record, save)) is None:
+            time.sleep(max(submitter.backoff.next_try - time.monotonic(), 0))
+    except BaseException:
+        if (now := Detached.read(folder)) and now.token == record.token:
+            folder.remove(DETACHED)
+        with suppress(QueueError):
+            submitter.commands.cancel_named(record.prefix)
+        raise
+    return job
 
 
 def _start_in_background(run_folder: Path, log: str) -> int:
-    with open(log, "ab") as file:
-        streams = [(os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0)]
-        outputs = [(os.POSIX_SPAWN_DUP2, file.fileno(), descriptor) for descriptor in (1, 2)]
+    with open(log, "ab") as file, warnings.catch_warnings(action="ignore", category=ResourceWarning):
         command = _supervisor_command(run_folder)
-        return os.posix_spawn(command[0], command, os.environ, file_actions=[*streams, *outputs], setsid=True)
+        return subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, start_new_session=True
+        ).pid
 
 
 def _supervisor_command(run_folder: Path) -> list[str]:

@@ -1,0 +1,1 @@
+"""What differs between SLURM, PBS, SGE and LSF: their commands, their answers and their directives."""

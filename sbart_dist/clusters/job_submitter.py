@@ -28,7 +28,7 @@ class JobSubmitter:
         """
         name = self.unconfirmed
         try:
-            if name is not None and (job := self.commands.find(name)):
+            if name is not None and (job := self._find(name)):
                 self.backoff.report("The job had been queued all the same, and is kept.")
             else:
                 self.unconfirmed = name = self.prefix + uuid.uuid4().hex[:6]
@@ -43,3 +43,9 @@ class JobSubmitter:
         self.unconfirmed = None
         self.backoff.accepted()
         return name, job
+
+    def _find(self, name: str) -> str | None:
+        try:
+            return self.commands.find(name)
+        except QueueError as error:
+            raise QueueError(f"cannot list the jobs, to see if the last one was queued: {error}") from None

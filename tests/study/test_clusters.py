@@ -139,7 +139,7 @@ def queued():
 
 def test_slurm_packs_workers_into_a_job_over_tls_and_turns_away_a_client_with_no_key(slurm):
     with open_client(slurm | {"cores": 2}) as client:
-        assert client.submit(os.getenv, "SLURM_JOB_NAME").result() == "sbart-dist"
+        assert client.submit(os.getenv, "SLURM_JOB_NAME").result().startswith("sbart-dist-")
         client.wait_for_workers(2, timeout=120)
         assert len(set(client.run(os.getenv, "SLURM_JOB_ID").values())) == 1
         worker = psutil.Process(client.submit(os.getpid).result())

@@ -26,7 +26,7 @@ from sbart_dist.clusters.queue_errors import QueueError
 from sbart_dist.errors import InputError
 from sbart_dist.results.status import read_status
 from sbart_dist.store.checkpoint import CHECKPOINTS
-from sbart_dist.store.folder import Folder, file_lag, open_folder
+from sbart_dist.store.folder import Folder, open_folder
 from sbart_dist.store.lag import wait_for
 from sbart_dist.store.lock import lease_seconds, live_driver
 from sbart_dist.study.detached.launch import ORDERS, submit_driver
@@ -201,11 +201,16 @@ def _log(message: str) -> None:
     print(f"[{time.strftime('%Y-%m-%d %H:%M:%S')}] {message}", flush=True)
 
 
-def _main(run_folder: str, name: str | None = None, host: str = "") -> int:
+def read_orders(run_folder: Path) -> dict[str, Any]:
     folder = open_folder(run_folder)
-    if (orders := wait_for(lambda: folder.read_json(ORDERS), file_lag())) is None:
+    if (orders := wait_for(lambda: folder.read_json(ORDERS), folder.lag)) is None:
         raise SystemExit(f"cannot read {folder.path(ORDERS)}: cluster.folder must be shared with this host")
-    with open(folder.path("driver.log"), "ab") as log:  # one log for all the driver's jobs
+    return orders
+
+
+def _main(run_folder: str, name: str | None = None, host: str = "") -> int:
+    orders = read_orders(Path(run_folder))
+    with open(Path(run_folder, "driver.log"), "ab") as log:  # one log for all the driver's jobs
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
     supervisor = Supervisor(Path(run_folder), orders, name, host or socket.gethostname())

@@ -13,41 +13,36 @@ from study_helpers import free_port, wait_until
 
 from sbart_dist.clusters import job_backoff
 from sbart_dist.clusters.clients import check_cluster, open_client
-from sbart_dist.clusters.queue_commands import JobState, QueueCommands, QueueError
+from sbart_dist.clusters.queue_commands import QueueCommands, QueueError
 from sbart_dist.errors import InputError
 
 # Each submission does what the next line of `plan` says, and runs the job once there are no more lines.
 SBATCH = """
 n=$(( $(cat count 2>/dev/null || echo 0) + 1 )); echo $n >count; cp "$1" script.$n
+start() { SLURMD_NODENAME=node$1 setsid bash script.$1 >/dev/null 2>&1 </dev/null & echo $! >pid.$1; }
 case $(sed -n ${n}p plan) in
     refuse*) echo "sbatch: error: $(sed -n ${n}p plan | cut -d' ' -f2-)" >&2; exit 1;;
+    mute) start $n; echo "sbatch: error: Socket timed out on send/recv operation" >&2; exit 1;;
+    late) start $((n - 1)); start $n;;
     lose) ;;
-    *) SLURMD_NODENAME=node$n setsid bash script.$n >/dev/null 2>&1 </dev/null & echo $! >pid.$n;;
+    *) start $n;;
 esac
 echo "Submitted batch job $n"
 """
-SQUEUE = 'for file in pid.*; do kill -0 $(cat $file) 2>/dev/null && echo "${file#pid.}|R|"; done; true'
+SQUEUE = """
+shopt -s nullglob
+for file in pid.*; do
+    n=${file#pid.}; grep -qs . /proc/$(cat $file)/cmdline && echo "$n|R||$(sed -n 's/^#SBATCH -J //p' script.$n)"
+done 2>/dev/null; true
+"""
 SCANCEL = "for job; do kill $(cat pid.$job) 2>/dev/null; done; true"
 TIME_OUT = "refuse Socket timed out on send/recv operation"
 SLURM = {"kind": "slurm", "workers": 1, "interface": "lo"}
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch):
-    """Put a shell script on the PATH."""
-
-    def write(name, script):
-        (tmp_path / name).write_text(f"#!/bin/bash\n{script}")
-        (tmp_path / name).chmod(0o755)
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+def plan(command, monkeypatch):
     monkeypatch.setattr(job_backoff, "_FIRST_PAUSE", 0.05)
-    return write
-
-
-@pytest.fixture
-def plan(command):
     for name, script in {"sbatch": SBATCH, "squeue": SQUEUE, "scancel": SCANCEL}.items():
         command(name, script)
     return lambda *lines: Path("plan").write_text("\n".join(lines))
@@ -71,6 +66,46 @@ def test_refused_and_lost_jobs_are_replaced(plan, capfd):
     assert "ended before its worker reached" in printed and "Traceback" not in printed
 
 
+def test_a_job_whose_reply_is_lost_is_kept_and_not_submitted_again(plan, capfd):
+    plan("mute")
+    with open_client(SLURM) as client:
+        assert client.submit(os.getenv, "SLURMD_NODENAME").result() == "node1"
+    assert Path("count").read_text() == "1\n" and "queued all the same" in capfd.readouterr().err
+    wait_until(lambda: not QueueCommands("slurm").jobs(), 20)
+
+
+def test_a_job_that_reaches_the_queue_after_it_was_given_up_is_cancelled(plan):
+    plan(TIME_OUT, "late")
+    with open_client(SLURM) as client:
+        wait_until(lambda: list(QueueCommands("slurm").jobs()) == ["2"], 60)
+        assert Path("pid.1").exists()
+        assert client.submit(os.getenv, "SLURMD_NODENAME").result() == "node2"
+
+
+@pytest.mark.parametrize(
+    ("refusal", "tries"),
+    [
+        ("invalid partition specified: nowhere", range(1, 2)),
+        ("QOSMaxWallDurationPerJobLimit", range(1, 2)),
+        ("our site is in a mood", range(3, 40)),
+    ],
+)
+def test_only_a_refusal_that_is_known_to_be_final_fails_at_once(plan, capfd, refusal, tries):
+    plan(*[f"refuse {refusal}"] * 40)
+    with pytest.raises(InputError, match=refusal), open_client(SLURM | {"retry_minutes": 0.03}):
+        pass
+    assert int(Path("count").read_text()) in tries
+    assert ("trying again for up to 0.03 minutes" in capfd.readouterr().err) == (1 not in tries)
+
+
+@pytest.mark.parametrize("limit", ["QOSGrpSubmitJobsLimit", "AssocGrpSubmitJobsLimit"])
+def test_a_limit_on_jobs_is_waited_out_however_long(limit, capfd):
+    backoff = job_backoff.JobBackoff("sbatch", retry_minutes=0)
+    for _ in range(5):
+        backoff.refused(QueueError(f"{limit}; Job violates accounting/QOS policy"), has_jobs=False)
+    assert capfd.readouterr().err.count("until it is accepted") == 1
+
+
 def test_jobs_that_die_at_once_are_kept_off_their_hosts_and_then_given_up(plan):
     plan()
     config = SLURM | {"setup": ["exit 1"], "directives": ["--exclude=gpu1"]}
@@ -84,25 +119,6 @@ def test_lsf_gives_its_reason(command):
     command("bsub", "grep -q BSUB && echo 'nowhere: No such queue. Job not submitted.' >&2; exit 255")
     with pytest.raises(InputError, match="No such queue"), open_client(SLURM | {"kind": "lsf"}):
         pass
-
-
-@pytest.mark.parametrize(
-    ("kind", "submit", "answer", "lister", "listing"),
-    [
-        ("slurm", "sbatch", "90% of quota used\nSubmitted batch job 7", "squeue", "7|PD|\n8|NF|"),
-        ("pbs", "qsub", "7.server", "qstat", "Job ID  S\n------\n7.server me Q --\n8.server me C 00:01"),
-        ("sge", "qsub", 'Your job 7 ("x") has been submitted', "qstat", " 7 0.5 x me qw\n 8 0.5 x me Eqw"),
-        ("lsf", "bsub", "Job <7> is submitted to queue <q2>.", "bjobs", "JOBID STAT\n7 me PEND\n8 me EXIT"),
-    ],
-)
-def test_each_queue_is_understood(command, kind, submit, answer, lister, listing):
-    command(submit, f"echo '{answer}'")
-    command(lister, f"echo '{listing}'")
-    assert QueueCommands(kind).submit("") == "7"
-    assert QueueCommands(kind).jobs() == {"7": JobState(False), "8": JobState(True)}
-    command(lister, "echo job seven is queued")
-    with pytest.raises(QueueError, match="not known"):
-        QueueCommands(kind).jobs()
 
 
 def test_a_command_that_hangs_is_a_transient_refusal(command, monkeypatch):

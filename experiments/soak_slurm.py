@@ -1,9 +1,11 @@
 """Run a study on real SLURM across five hosts, break the cluster under it, and compare it with a local run.
 
-    python experiments/soak_slurm.py        # as root, with Debian's slurm-wlm and munge; about 15 minutes
+    python experiments/soak_slurm.py        # as root, with Debian's slurm-wlm, munge and bindfs; about 20 minutes
 
-The hosts are network namespaces from .ci/slurm-hosts, which no traffic leaves. The exit status is 0 only if
-every fault struck, the study finished by itself with identical draws, and MLflow has nothing twice.
+The hosts are network namespaces from .ci/slurm-hosts, which no traffic leaves. Each sees the study through a
+mount of its own that remembers "not found", as NFS does, and every third reply of sbatch is lost. The exit
+status is 0 only if every fault struck, the study finished by itself with identical draws, and MLflow has
+nothing twice.
 """
 
 import argparse
@@ -11,6 +13,7 @@ import os
 import pty
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -41,6 +44,18 @@ ON_SLURM = [
     *("cluster.walltime_minutes=3", "cluster.driver_walltime_minutes=4", "cluster.scheduler_port=8786"),
 ]
 BLIND = "node1"  # which lacks the data; SLURM fills it first, so drivers land there too
+LAG_SECONDS = 30
+
+SBATCH = """#!/bin/bash
+answer=$({sbatch} "$@") || exit
+echo "$answer" >>{folder}/submitted
+if [[ $1 == *.sh ]] && (( $(wc -l <{folder}/submitted) % 3 == 0 )); then
+    echo "$answer" >>{folder}/lost
+    echo "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation" >&2
+    exit 1
+fi
+echo "$answer"
+"""
 
 # SBART-DS, slowed to 30 s a chain while a file exists, so that the study lasts through the faults.
 DAWDLER = """
@@ -71,10 +86,12 @@ class Site:
         command = [str(HOSTS), action, str(self.state), *arguments]
         return subprocess.run(command, check=check, stdout=subprocess.PIPE, text=True).stdout
 
-    def jobs(self, name: str, states: str = "RUNNING") -> dict[str, str]:
-        """Each job's node, by id."""
-        lines = self.do("on", "login", "squeue", "-h", "-n", name, "-t", states, "-o", "%i,%N").split()
-        return dict(line.split(",") for line in lines)
+    def jobs(self, prefix: str, states: str = "RUNNING") -> dict[str, str]:
+        """The node of each job whose name starts so, by id."""
+        lines = self.do("on", "login", "squeue", "-h", "-t", states, "-o", "%i,%N,%j").split()
+        return {
+            job: node for job, node, name in (line.split(",") for line in lines) if name.startswith(prefix)
+        }
 
     def driver(self) -> dict[str, Any]:
         return live_driver(open_folder("disturbed")) or {}
@@ -85,7 +102,7 @@ class Site:
     def say(self, event: str) -> None:
         print(f"{time.monotonic() - self._began:5.0f} s, {_chains_done():3} chains done: {event}", flush=True)
 
-    def wait(self, what: str, condition: Callable[[], Any], seconds: float = 400) -> Any:
+    def wait(self, what: str, condition: Callable[[], Any], seconds: float = 900) -> Any:
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             if time.monotonic() > deadline:
@@ -188,7 +205,26 @@ def break_things(site: Site) -> None:
     site.wait_for_work()
 
 
+def make_files_lag(site: Site) -> None:
+    """The kernel keeps each host's misses. Whatever it does find is fresh, as NFS promises on opening a file."""
+    options = f"negative_timeout={LAG_SECONDS},entry_timeout=0,attr_timeout=0,direct_io,hard_remove"
+    for shared in (site.folder / "disturbed", site.folder / "dask-jobs"):
+        shared.mkdir()
+        for host in ("login", "node1", "node2", "node3", "node4"):
+            site.do("on", host, "bindfs", "-o", options, str(shared), str(shared))
+    site.say(f"each host remembers a missing file for {LAG_SECONDS} s")
+
+
+def lose_replies(site: Site) -> None:
+    (wrapper := site.folder / "bin/sbatch").parent.mkdir()
+    wrapper.write_text(SBATCH.format(sbatch=shutil.which("sbatch"), folder=shlex.quote(str(site.folder))))
+    wrapper.chmod(0o755)
+    os.environ["PATH"] = f"{wrapper.parent}:{os.environ['PATH']}"
+
+
 def soak(site: Site) -> list[str]:
+    make_files_lag(site)
+    lose_replies(site)
     site.do("on", BLIND, "mount", "-t", "tmpfs", "none", "data")
     site.say(f"hid the data from {BLIND}")
     Path("dawdle").touch()
@@ -198,13 +234,18 @@ def soak(site: Site) -> list[str]:
     site.say("let the chains run at full speed")
     site.do("on", "login", *COMMAND, "status", "disturbed", "--watch")
     site.say("status --watch returned")
-    site.wait("the queue is empty", lambda: not site.jobs("sbart-dist,sbart-driver", "PENDING,RUNNING"), 60)
+    site.wait("the queue is empty", lambda: not site.jobs("sbart-", "PENDING,RUNNING"), 60)
 
     log = site.log()
     print("\n".join(line[:200] for line in log.splitlines() if line.startswith(("[", "Replacing", "sbatch"))))
     found = [] if f"on {BLIND} cannot load" in log else [f"no worker on {BLIND} was retired"]
     found += ["the log has a traceback"] * ("Traceback" in log)
     found += ["a key is left"] * bool(list(Path("dask-jobs").glob("*/*.pem")))
+    found += ["no lost reply was recovered"] * ("queued all the same" not in log)
+    found += ["a job was queued twice"] * ("not the driver on record" in log)
+    found += ["a good file was taken for damaged"] * Path("disturbed/damaged").exists()
+    submitted, lost = (len(Path(name).read_text().splitlines()) for name in ("submitted", "lost"))
+    print(f"Of {submitted} jobs that were queued, {lost} had their reply lost.")
     logs = [path.read_text() for path in Path("dask-jobs").glob("*/sbart-dist-*.err")]
     joined = sum(bool(re.search("Registered to: +tls://", text)) for text in logs)
     print(f"{len(logs)} worker jobs ran; {joined} joined, over TLS.")

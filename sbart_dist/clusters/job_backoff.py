@@ -18,11 +18,12 @@ _ROUNDS_AT_START, _ROUNDS_LATER = 3, 15
 class JobBackoff:
     def __init__(self, submit_command: str, retry_minutes: float) -> None:
         self.next_try = 0.0
+        self.is_trial = False  # of one job, whose failure is then the answer
         self._submit_command, self._retry_minutes = submit_command, retry_minutes
         self._reported: set[str] = set()
         self._refusals = self._rounds = self._rounds_without_workers = 0
         self._round_began = self._refused_since = 0.0
-        self._was_accepted = self._has_worked = False
+        self.was_accepted = self._has_worked = False
         self._host_failures: Counter[str] = Counter()
         self._excluded_until: dict[str, float] = {}
 
@@ -31,7 +32,7 @@ class JobBackoff:
         return sorted(host for host, until in self._excluded_until.items() if until > time.monotonic())
 
     def accepted(self) -> None:
-        self._refusals, self._was_accepted = 0, True
+        self._refusals, self.was_accepted = 0, True
 
     def refused(self, error: QueueError, has_jobs: bool) -> None:
         """A refusal is final only if it is known to be, and the queue has not accepted a job like it.
@@ -50,14 +51,14 @@ class JobBackoff:
             self._excluded_until.clear()
         elif has_jobs:
             self.report(f"{message}. Trying again, while the other jobs go on.")
-        elif error.is_final and not self._was_accepted:
+        elif error.is_final and not self.was_accepted:
             raise InputError(message)
         elif now - self._refused_since < 60 * self._retry_minutes:
             limit = f"{self._retry_minutes:g} minutes (cluster.retry_minutes)"
             self.report(f"{message}. This may pass, so trying again for up to {limit}.")
         else:
             message += f". Gave up after {self._retry_minutes:g} minutes (cluster.retry_minutes)"
-            raise ConnectionError(message) if self._was_accepted else InputError(message)
+            raise ConnectionError(message) if self.was_accepted else InputError(message)
 
     def working(self, submitted: float) -> None:
         """A job that was submitted at that time has a healthy worker."""
@@ -67,6 +68,8 @@ class JobBackoff:
 
     def failed(self, submitted: float, host: str, reason: str, details: str, has_workers: bool) -> None:
         """One bad host can fail every queued job, so jobs that were queued together count as one round."""
+        if self.is_trial:
+            raise InputError(reason + details)
         now = time.monotonic()
         if host and host not in self.excluded_hosts:
             seconds = _FIRST_EXCLUSION * 4 ** min(self._host_failures[host], 5)
@@ -81,6 +84,7 @@ class JobBackoff:
             _ROUNDS_LATER if self._has_worked else _ROUNDS_AT_START
         ):
             message = f"{count} jobs in a row failed before doing any work. The last: {reason}{details}"
+            message += "\nTo find the cause, run 'sbart-dist check-cluster' with the same overrides."
             raise ConnectionError(message) if self._has_worked else InputError(message)
         self.report(f"Replacing a job: {reason}", details)
 

@@ -166,7 +166,7 @@ class JobPool:
         if (job := self._jobs.pop(name, None)) is not None and not job.connected:
             reason = (
                 f"it ended{f' on {host}' * bool(host)} before its worker reached "
-                f"{self._cluster.scheduler_address}. If all do, check cluster.interface and cluster.setup."
+                f"{self._cluster.scheduler_address}."
             )
             reason = f"the queue could not start it: {queue_says}" if queue_says else reason
             log = log_tail(self.folder, name, job.id)

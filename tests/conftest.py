@@ -10,6 +10,7 @@ def keep_to_this_machine():
         for name in list(os.environ):
             if name.startswith(("MLFLOW_", "AWS_", "FSSPEC_")):
                 patch.delenv(name)
+        patch.setenv("SBART_DIST_FILE_LAG_SECONDS", "2")  # or each file that a test removes costs a minute
         patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
         patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
         patch.setenv("AWS_CONFIG_FILE", os.devnull)

@@ -18,6 +18,7 @@ _SUMMARIES = {
     "resume": "continue or extend a study or a fit, from its folder alone",
     "studies.status": "show what is done, running and failed in a study",
     "studies.stop": "stop a study's driver and its jobs",
+    "studies.check_cluster": "try a cluster with one small job, and say what to set if it fails",
     "report": "write an HTML page about a study or a fit",
     "studies.table": "write a study's results as a table for a paper",
     "studies.drop": "remove settings from a study and from MLflow",
@@ -27,7 +28,7 @@ _SUMMARIES = {
     "fits.fit": "fit the model to a table",
     "fits.predict": "predict from a saved fit",
 }
-_MODULES = {module.rpartition(".")[2]: module for module in _SUMMARIES}
+_MODULES = {module.rpartition(".")[2].replace("_", "-"): module for module in _SUMMARIES}
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 

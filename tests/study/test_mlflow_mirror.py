@@ -91,6 +91,8 @@ def test_a_replacement_through_the_client_can_be_cut_short_at_any_request(
     client, first = mlflow_runs(database)
     client.set_tag(first["default"].info.run_id, "verdict", "keep")
     assert main(["resume", "out", "mcmc.draws=30", "tracking=none"]) == 0
+    client.set_tag(first["out"].info.run_id, "caveats", "One that no longer holds.")
+    client.set_tag(first["out"].info.run_id, "sbart_dist.digest", "of the run with that caveat")
     written_in_bulk = shown_afresh("out")
 
     monkeypatch.setattr(sqlite_store, "has_known_schema", lambda file: False)

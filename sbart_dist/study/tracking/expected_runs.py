@@ -24,7 +24,9 @@ STUDY_PLACE = "/"
 FINISHED = "FINISHED"
 _COLOUR_TAG = "mlflow.runColor"  # MLflow's own choice often gives neighbouring bars one colour
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999933", "#777777")
-_OWN_TAGS = {"level", "study", LABEL_TAG, REJECTED_KIND, PARENT_TAG, _COLOUR_TAG, "mlflow.runName"}
+OPTIONAL_TAGS = {"caveats", "stale", REJECTED_KIND}
+_OWN_TAGS = {"level", "study", LABEL_TAG, PARENT_TAG, _COLOUR_TAG, "mlflow.runName", *OPTIONAL_TAGS}
+_LONGEST_TAG = 5000
 
 
 def is_own_tag(key: str) -> bool:
@@ -52,6 +54,7 @@ class ExpectedRuns:
         study, found = self._study, set(self._statuses.values())
         status = next((status for status in (RUNNING, "FAILED", "KILLED") if status in found), FINISHED)
         tags = self._tags("study", STUDY_PLACE, study.name) | {"sbart_dist.version": __version__}
+        tags |= _caveats(study._recorded_caveats)
         params = as_params({"output": study.path, "experiment": study.experiment})
         return Run(study.name[:240], status, tags, params)
 
@@ -71,10 +74,11 @@ class ExpectedRuns:
             as_params(setting.choices | flatten(setting.config) | setting.values),
             as_metrics(metrics),
         )
+        run.tags |= _caveats(setting.caveats)
         return _with_kind_of_rejections(run, setting)
 
     def of_replications(self, setting: SettingResults, parent: str) -> Iterator[Run]:
-        params = as_params(setting.values)
+        params, stale = as_params(setting.values), setting.stale
         for replication, scores in setting.scores.items():
             place, label = f"{setting.name}/{replication}", f"{setting.label} r{replication}"
             number = _padded(replication, setting.replications - 1)
@@ -85,6 +89,8 @@ class ExpectedRuns:
                 params | {"replication": str(replication)},
                 as_metrics(scores),
             )
+            if reason := stale.get(replication):
+                run.tags["stale"] = reason
             yield _with_kind_of_rejections(run, setting)
 
     def _tags(self, level: str, place: str, label: str) -> dict[str, str]:
@@ -105,6 +111,10 @@ def with_trace_and_times(run: Run, setting: SettingResults) -> Run:
     return replace(
         run, trace=record["rejected_trace"], started=record["finished"] - seconds, ended=record["finished"]
     )
+
+
+def _caveats(sentences: list[str]) -> dict[str, str]:
+    return {"caveats": " ".join(sentences)[:_LONGEST_TAG]} if sentences else {}
 
 
 def _with_kind_of_rejections(run: Run, setting: SettingResults) -> Run:

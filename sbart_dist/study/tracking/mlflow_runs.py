@@ -17,6 +17,7 @@ from sbart_dist.study.tracking import sqlite_store
 from sbart_dist.study.tracking.attachments import upload_attachments
 from sbart_dist.study.tracking.comparison_view import save_view
 from sbart_dist.study.tracking.expected_runs import (
+    OPTIONAL_TAGS,
     STUDY_PLACE,
     ExpectedRuns,
     is_own_tag,
@@ -159,6 +160,7 @@ def _change(expected: Run, held: list[Run]) -> Run:
         change.id, change.trace = kept.id, () if TRACE in kept.metrics else expected.trace
         change.params = {key: value for key, value in expected.params.items() if key not in kept.params}
         change.metrics = {key: value for key, value in expected.metrics.items() if key not in kept.metrics}
+        change.removed_tags = sorted(OPTIONAL_TAGS & kept.tags.keys() - expected.tags.keys())
     return change
 
 
@@ -167,7 +169,6 @@ def _is_part_of(held: Run, expected: Run) -> bool:
         not held.has_steps
         and held.params.items() <= expected.params.items()
         and all(key == TRACE or expected.metrics.get(key) == value for key, value in held.metrics.items())
-        and all(key in expected.tags for key in held.tags if is_own_tag(key) and "." not in key)
     )
 
 

@@ -27,6 +27,7 @@ class Run:
     id: str = ""  # empty until it is created
     has_steps: bool = False  # release 0.1.0 logged a changed value one step after the old one
     trace: Sequence[Any] = ()  # (iteration, value) pairs
+    removed_tags: Sequence[str] = ()
     started: float | None = None  # in seconds; None for now
     ended: float | None = None
 
@@ -80,6 +81,8 @@ class RunLog:
                 client.update_run(run.id, RUNNING)
             else:
                 client.set_terminated(run.id, run.status, milliseconds(run.ended))
+            for key in run.removed_tags:
+                client.delete_tag(run.id, key)
             if not is_new:
                 tags = run.tags | {"mlflow.runName": run.name}
                 client.log_batch(run.id, tags=[RunTag(*tag) for tag in tags.items()])

@@ -126,6 +126,8 @@ def insert_runs(file: Path, experiment: str, artifacts: str, runs: Sequence[Run]
         rows["metrics"] += points
         rows["latest_metrics"] += {point[1]: point for point in points}.values()
     with _connection(file) as database:
+        removed = [(run.id, key) for run in runs for key in run.removed_tags]
+        database.executemany("DELETE FROM tags WHERE run_uuid = ? AND key = ?", removed)
         for table, names in _COLUMNS.items():
             columns, marks = ", ".join(names.split()), ", ".join("?" * len(names.split()))
             conflict = f"ON CONFLICT {_IF_PRESENT[table]}" if table in _IF_PRESENT else ""

@@ -16,15 +16,33 @@ _MOST_CELLS = 1_000_000_000
 
 @dataclass(frozen=True)
 class Dataset:
-    """One replication: rows to fit, rows to score, and the true density where it is known."""
+    """One replication's data: rows to fit, rows to score, and the true density where it is known.
+
+    Parameters
+    ----------
+    X : DataFrame of shape (rows, predictors)
+        The predictors of the training rows.
+    y : ndarray of shape (rows,)
+        Their outcomes.
+    X_test : DataFrame of shape (test rows, predictors)
+        The predictors of the held-out rows, on which a fit is scored.
+    y_test : ndarray of shape (test rows,)
+        Their outcomes, which are never censored.
+    grid : ndarray of shape (points,)
+        Increasing values of y that cover nearly all its probability. They need not be evenly spaced.
+    truth : ndarray of shape (test rows, points), optional
+        The true density of each held-out row on the grid. Without it there is no TV distance.
+    y_upper : ndarray of shape (rows,), optional
+        For censored data: a training row's outcome lies between `y` and this.
+    """
 
     X: pd.DataFrame
     y: np.ndarray
     X_test: pd.DataFrame
     y_test: np.ndarray
-    grid: np.ndarray  # increasing y values that cover the mass; not always evenly spaced
-    truth: np.ndarray | None = None  # f(grid | X_test), (test rows, grid)
-    y_upper: np.ndarray | None = None  # a training row's value lies between y and this; y_test is exact
+    grid: np.ndarray
+    truth: np.ndarray | None = None
+    y_upper: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.y_upper is None:
@@ -48,12 +66,52 @@ class Dataset:
 
 @runtime_checkable
 class Source(Protocol):
+    """Anything that gives a study its data. A `data` config's `_target_` names its class."""
+
     def load(self, replication: int, seed: int) -> Dataset:
-        """The same arguments give the same data. A replication that does not exist raises `InputError`."""
+        """Make or read one replication's data. The same arguments must give the same data.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0. Raise `InputError` for one that does not exist.
+        seed : int
+            The study's seed.
+
+        Returns
+        -------
+        Dataset
+        """
 
 
 class Simulation(ABC):
-    """A source with a known density. A subclass sets `y_range` and writes `sample` and `density`."""
+    """A source with a known density. A subclass sets `y_range` and writes `sample` and `density`.
+
+    Parameters
+    ----------
+    n : int
+        The number of training rows.
+    p : int
+        The number of predictors, which are named x1, x2 and so on.
+    n_test : int
+        The number of held-out rows.
+    grid_points : int
+        The number of values of y, within `y_range`, at which densities are compared.
+
+    Examples
+    --------
+    >>> from scipy.stats import norm
+    >>> class Line(Simulation):
+    ...     y_range = (-5, 6)
+    ...
+    ...     def sample(self, x, rng):
+    ...         return rng.normal(x[:, 0])
+    ...
+    ...     def density(self, x, y):
+    ...         return norm.pdf(y, x[:, [0]])
+    >>> Line(n=50, p=2, n_test=10).load(replication=0, seed=0).truth.shape
+    (10, 301)
+    """
 
     y_range: tuple[float, float]  # holds nearly all the mass, at every x
     least_p = 1  # how many predictors the density reads
@@ -72,23 +130,80 @@ class Simulation(ABC):
 
     @abstractmethod
     def sample(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """One y for each row of x (rows, p)."""
+        """Draw an outcome for each row.
+
+        Parameters
+        ----------
+        x : ndarray of shape (rows, p)
+            The predictors.
+        rng : numpy.random.Generator
+            The source of all random numbers.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
 
     @abstractmethod
     def density(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """f(y | x) for each row of x (rows, p) at each y (points,): shape (rows, points)."""
+        """The true density f(y | x).
+
+        Parameters
+        ----------
+        x : ndarray of shape (rows, p)
+            The predictors.
+        y : ndarray of shape (points,)
+            Where to evaluate it.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+        """
 
     def predictors(self, rows: int, rng: np.random.Generator, held_out: bool) -> np.ndarray:
-        """Uniform on the unit cube. Held-out rows space x1 evenly, which steadies averages over x."""
+        """Draw predictors, uniformly on the unit cube. Override it for another design.
+
+        Parameters
+        ----------
+        rows : int
+            How many rows.
+        rng : numpy.random.Generator
+            The source of all random numbers.
+        held_out : bool
+            If true, x1 is evenly spaced, which makes averages over x less noisy.
+
+        Returns
+        -------
+        ndarray of shape (rows, p)
+        """
         x = rng.random((self.p, rows)).T  # column by column, so that a larger p only adds columns
         if held_out:
             x[:, 0] = (np.arange(rows) + 0.5) / rows
         return x
 
     def grid(self) -> np.ndarray:
+        """The values of y at which densities are compared, evenly spaced over `y_range`.
+
+        Returns
+        -------
+        ndarray of shape (grid_points,)
+        """
         return np.linspace(*self.y_range, self.grid_points)
 
     def load(self, replication: int, seed: int) -> Dataset:
+        """Simulate one replication's data.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0.
+        seed : int
+            The study's seed.
+
+        Returns
+        -------
+        Dataset
+        """
         for_x, for_y, for_test_x, for_test_y = np.random.default_rng([seed, replication]).spawn(4)
         try:
             x = self.predictors(self.n, for_x, held_out=False)
@@ -98,7 +213,23 @@ class Simulation(ABC):
             raise InputError(f"the simulated data does not fit in this machine's memory: {error}") from None
 
     def dataset(self, x: np.ndarray, y: np.ndarray, x_test: np.ndarray, rng: np.random.Generator) -> Dataset:
-        """Complete the given rows with held-out y and the true density."""
+        """Complete the given rows with held-out outcomes and the true density.
+
+        Parameters
+        ----------
+        x : ndarray of shape (rows, p)
+            The predictors of the training rows.
+        y : ndarray of shape (rows,)
+            Their outcomes.
+        x_test : ndarray of shape (test rows, p)
+            The predictors of the held-out rows.
+        rng : numpy.random.Generator
+            The source of all random numbers.
+
+        Returns
+        -------
+        Dataset
+        """
         names = [f"x{column + 1}" for column in range(x.shape[1])]
         grid = self.grid()
         return Dataset(

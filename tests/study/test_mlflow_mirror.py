@@ -146,6 +146,7 @@ def test_the_runs_of_an_earlier_release_are_taken_over(archive, database, shown_
     assert [runs[label].info.run_id for label in (study.name, f"{setting.label} r0")] == [parent, replication]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
 def test_the_link_opens_a_grown_studys_settings_side_by_side(run, database, shown_afresh, capsys):
     playwright = pytest.importorskip("playwright.sync_api")

@@ -10,6 +10,8 @@ import xarray as xr
 from sbart_dist.data.folds import covering_grid
 from sbart_dist.data.sources import Dataset
 from sbart_dist.errors import InputError
+from sbart_dist.model.effects.predictors import TrainingRows
+from sbart_dist.model.fitted import FittedDensity
 from sbart_dist.model.outcomes.observations import Observations
 from sbart_dist.model.posterior import Posterior, evenly_spaced
 from sbart_dist.report.plots.style import NothingToPlotError
@@ -63,6 +65,14 @@ class ReplicationFit:
     def posterior(self) -> Posterior:
         return self._sampled.posterior(self.replication, _DRAWS)
 
+    @cached_property
+    def model(self) -> FittedDensity:
+        return self._sampled.fit(self.replication)
+
+    @property
+    def training(self) -> TrainingRows:
+        return self.model.training
+
     @property
     def draws(self) -> xr.Dataset:
         return self._sampled.draws.sel(replication=self.replication)
@@ -101,6 +111,7 @@ class EstimatorFit:
         self.outcome = "y" if y.name is None else str(y.name)
         self.rejected_kind = "expectation" if model.record_.parameters.get("base") == "network" else "count"
         self.posterior: Posterior = model._fit.thinned_to(_DRAWS)
+        self.model, self.training = model, model._fit.training
         self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.schedule_.warmup
 
     def pit(self) -> np.ndarray:

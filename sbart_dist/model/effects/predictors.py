@@ -11,7 +11,7 @@ from sbart_dist.model.preprocessing.column_encoding import Categorical, Numeric
 from sbart_dist.model.preprocessing.column_values import label
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 
-_MAX_LISTED = 60
+_MAX_LISTED, _VALUES_ACROSS = 60, 12
 
 
 class TrainingRows(NamedTuple):
@@ -55,6 +55,17 @@ def checked_values(predictor: Numeric | Categorical, given: Any) -> list[Any]:
                 f"{predictor.name!r} cannot be set to missing, as it never was in the training rows"
             )
     return values
+
+
+def values_across(training: TrainingRows, name: object) -> list[Any]:
+    """A dozen of a predictor's values: a category's commonest levels, or else some from low to high."""
+    predictor = predictor_named(training.encoding, name)
+    if isinstance(predictor, Categorical):
+        return sorted([level for level in predictor.levels if level is not None][:_VALUES_ACROSS])
+    known = pd.Series(predictor.plain(training.X[predictor.name])).dropna().sort_values()
+    if known.nunique() > _VALUES_ACROSS:
+        known = known.iloc[(np.linspace(0.02, 0.98, _VALUES_ACROSS) * len(known)).astype(int)]
+    return known.drop_duplicates().tolist()
 
 
 def range_warnings(predictor: Numeric | Categorical, values: list[Any]) -> Iterator[str]:

@@ -1,8 +1,10 @@
 """One HTML file that needs nothing else: no script, no font and no address."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,10 +16,14 @@ from sbart_dist.errors import InputError
 from sbart_dist.report.fits import EstimatorFit
 from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
 from sbart_dist.report.html.study_page import study_page
+from sbart_dist.report.plots.check import plot_check
+from sbart_dist.report.plots.effects import plot_partial_dependence
 from sbart_dist.results.study import Study
 
 if TYPE_CHECKING:
     from sbart_dist.estimator.sbart_density import SBARTDensity
+
+_DEPENDENCE_DRAWS = 200
 
 
 def write_report(
@@ -25,10 +31,17 @@ def write_report(
     path: str | os.PathLike[str],
     settings: Sequence[Mapping[str, Any] | str] | None = None,
 ) -> None:
-    """Write the report of an opened study or a fitted model.
+    """Write the report of a study or a fit, as one HTML file that needs no network.
 
-    `settings` are those of a study that get plots of their own, each as `Study.setting` takes it.
-    By default, up to six are spread over the study.
+    Parameters
+    ----------
+    subject : Study or SBARTDensity
+        An opened study, finished or not, or a fitted model.
+    path : str or path
+        The file to write, in a folder that exists.
+    settings : sequence, optional
+        The study's settings that get plots of their own, each as `Study.setting` takes it. By default, up to six
+        are spread over the study.
     """
     file = Path(path).expanduser()
     if file.is_dir() or not file.parent.is_dir():
@@ -58,6 +71,7 @@ def _fit_page(model: "SBARTDensity") -> Page:
     table = HtmlTable(["Median R-hat", "Worst R-hat", "Effective draws"], [diagnostics], text_columns=0)
     section = Section("The fit", [*model.notes_, note], table)
     draw_fit(section, fit, fit)
+    more = _check_section(model), _dependence_section(fit)
     advice = model._convergence_advice()
     parameters = model.get_params() | asdict(model.schedule_)
     shown = ("n_trees", "base", "link", "kernel", "lower", "upper", "chains", "warmup", "draws", "thin")
@@ -67,5 +81,24 @@ def _fit_page(model: "SBARTDensity") -> Page:
         convergence=[("This fit", advice)] if advice else [],
         all_clear="The chains pass the checks of R-hat and effective size.",
         problems=[],
-        sections=[section],
+        sections=[section, *(one for one in more if one.pictures or one.notes)],
     )
+
+
+def _check_section(model: "SBARTDensity") -> Section:
+    section = Section("Check against the training data")
+    caption = "Statistics of the training data, beside those of data simulated from the fit at the same rows."
+    section.draw(caption, partial(plot_check, model))
+    return section
+
+
+def _dependence_section(fit: EstimatorFit) -> Section:
+    section = Section("Partial dependence")
+    caption = (
+        "Quantiles of the population, with 95% bands, if a leading predictor had one value in every row."
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        section.draw(caption, partial(plot_partial_dependence, fit, draws=_DEPENDENCE_DRAWS))
+    section.notes += dict.fromkeys(str(one.message) for one in caught if one.category is UserWarning)
+    return section

@@ -36,6 +36,19 @@ def plot_densities(subject: Subject, replication: int | None = None, X: pd.DataF
     With no `X`, at six held-out rows beside the truth. Where that is unknown, rows are grouped by their
     predicted median, and each group's average density lies over the histogram of its y.
     A point mass is a stem, with its probability written beside it.
+
+    Parameters
+    ----------
+    subject : SBARTDensity or SettingResults
+        A fitted model, or a study's setting.
+    replication : int, optional
+        Of a setting; by default the first that is finished.
+    X : pandas.DataFrame, optional
+        Up to 24 rows, each of which gets a panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     fit = fit_of(subject, replication)
     if X is not None:
@@ -56,6 +69,19 @@ def plot_quantiles(subject: Subject, replication: int | None = None, against: st
     """Conditional quantiles along a numeric predictor, by default the most used, over the training rows.
 
     The other predictors are held at their medians or commonest values.
+
+    Parameters
+    ----------
+    subject : SBARTDensity or SettingResults
+        A fitted model, or a study's setting.
+    replication : int, optional
+        Of a setting; by default the first that is finished.
+    against : str, optional
+        The numeric predictor.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     fit = fit_of(subject, replication)
     X, y = fit.data.X, fit.data.y

@@ -22,6 +22,17 @@ def plot_calibration(subject: Subject, replication: int | None = None) -> Figure
     """The histogram of the predicted P(Y <= y) at the observed y, which is flat for a calibrated method.
 
     A setting pools its first 100 finished replications, unless one is named.
+
+    Parameters
+    ----------
+    subject : SBARTDensity or SettingResults
+        A fitted model, or a study's setting.
+    replication : int, optional
+        Of a setting; by default they are pooled.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     fit = fit_of(subject, replication)
     pit = np.clip(fit.pit(), 0, 1)
@@ -40,7 +51,19 @@ def plot_calibration(subject: Subject, replication: int | None = None) -> Figure
 
 
 def plot_importance(subject: Subject, replication: int | None = None) -> Figure:
-    """How far the density moves when each of the most important predictors takes another row's value."""
+    """How far the density moves when each of the most important predictors takes another row's value.
+
+    Parameters
+    ----------
+    subject : SBARTDensity or SettingResults
+        A fitted model, or a study's setting.
+    replication : int, optional
+        Of a setting; by default the first that is finished.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     effects = effects_of(fit_of(subject, replication))
     if effects.empty:
         raise NothingToPlotError("there is no predictor")

@@ -46,23 +46,25 @@ def bin_edges(posterior: Posterior | None, low: float, high: float, bins: int) -
     return np.unique(lattice.value(np.arange(first, last + cells + 1, cells) - 0.5))
 
 
-def draw_masses(axes: Axes, masses: Masses, observed: np.ndarray | None) -> dict[str, Artist]:
-    """A stem's height is its probability as a share of the panel's, with its 95% band."""
+def draw_masses(
+    axes: Axes, masses: Masses, observed: np.ndarray | None, colour: str = _MASS, line: int = 0
+) -> dict[str, Artist]:
+    """A stem's height is its probability as a share of the panel's, with its 95% band. Its label moves down `line` lines."""
     scale = axes.get_xaxis_transform()
     draws = masses.chances.mean(axis=1)
     means, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [0.025, 0.975], axis=0)
-    axes.vlines(masses.values, 0, means, transform=scale, color=_MASS, zorder=5)
-    axes.vlines(masses.values, lower, upper, transform=scale, color=_MASS, alpha=0.3, linewidth=6, zorder=5)
-    (dots,) = axes.plot(masses.values, means, "o", transform=scale, color=_MASS, zorder=6)
+    axes.vlines(masses.values, 0, means, transform=scale, color=colour, zorder=5)
+    axes.vlines(masses.values, lower, upper, transform=scale, color=colour, alpha=0.3, linewidth=6, zorder=5)
+    (dots,) = axes.plot(masses.values, means, "o", transform=scale, color=colour, zorder=6)
     legend: dict[str, Artist] = {"point mass": dots}
     for value, probability in zip(masses.values, means, strict=True):
         axes.annotate(
             f"{probability:.0%}",
             (value, probability),
-            (6, 0),
+            (6, -9 * line),
             scale,
             "offset points",
-            color=_MASS,
+            color=colour,
             fontsize=8,
             va="center",
         )

@@ -21,6 +21,19 @@ def plot_survival(subject: Subject, replication: int | None = None, X: pd.DataFr
     """P(Y > t | x) and the hazard, with pointwise 95% bands, for each row of `X`.
 
     With no `X`, for thirds of a censored fit's training rows by predicted survival, beside their Kaplan-Meier curves.
+
+    Parameters
+    ----------
+    subject : SBARTDensity or SettingResults
+        A fitted model, or a study's setting.
+    replication : int, optional
+        Of a setting; by default the first that is finished.
+    X : pandas.DataFrame, optional
+        Up to eight rows, each of which gets a curve.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     fit = fit_of(subject, replication)
     if X is None and fit.data.y_upper is None:

@@ -13,7 +13,19 @@ _MAX_TRACES, _MAX_POINTS = 6, 400
 
 
 def plot_traces(subject: Subject, replication: int | None = None) -> Figure:
-    """The kept draws of up to six scalar parameters, with a colour for each chain."""
+    """The kept draws of up to six scalar parameters, with a colour for each chain.
+
+    Parameters
+    ----------
+    subject : SBARTDensity or SettingResults
+        A fitted model, or a study's setting.
+    replication : int, optional
+        Of a setting; by default the first that is finished.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     draws = fit_of(subject, replication).draws
     names = [name for name, values in draws.items() if values.dims == ("chain", "draw")][:_MAX_TRACES]
     if not names:
@@ -27,7 +39,19 @@ def plot_traces(subject: Subject, replication: int | None = None) -> Figure:
 
 
 def plot_rejected(subject: Subject, replication: int | None = None) -> Figure:
-    """The rejected points, or their expectation: the trace in each chain, and the posterior after warm-up."""
+    """The rejected points, or their expectation: the trace in each chain, and the posterior after warm-up.
+
+    Parameters
+    ----------
+    subject : SBARTDensity or SettingResults
+        A fitted model, or a study's setting.
+    replication : int, optional
+        Of a setting; by default the first that is finished.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     fit = fit_of(subject, replication)
     if "rejected" not in fit.stats:
         raise NothingToPlotError("this sampler has no rejected points")

@@ -91,6 +91,9 @@ class ReplicationFit:
     def pit(self) -> np.ndarray:
         return np.concatenate([self._setting.pit(replication) for replication in self._pooled])
 
+    def check(self) -> pd.DataFrame:
+        return self._sampled.check(self.replication)
+
     @property
     def _sampled(self) -> SettingResults:
         if not self.has_draws:
@@ -111,7 +114,7 @@ class EstimatorFit:
         self.outcome = "y" if y.name is None else str(y.name)
         self.rejected_kind = "expectation" if model.record_.parameters.get("base") == "network" else "count"
         self.posterior: Posterior = model._fit.thinned_to(_DRAWS)
-        self.model, self.training = model, model._fit.training
+        self.model, self.training, self.check = model, model._fit.training, model.check
         self.draws, self.stats, self.warmup = model.posterior_, model.sample_stats_, model.schedule_.warmup
 
     def pit(self) -> np.ndarray:

@@ -16,7 +16,6 @@ from sbart_dist.errors import InputError
 from sbart_dist.report.fits import EstimatorFit
 from sbart_dist.report.html.sections import HtmlTable, Page, Section, draw_fit, listed, with_error
 from sbart_dist.report.html.study_page import study_page
-from sbart_dist.report.plots.check import plot_check
 from sbart_dist.report.plots.effects import plot_partial_dependence
 from sbart_dist.results.study import Study
 
@@ -71,7 +70,7 @@ def _fit_page(model: "SBARTDensity") -> Page:
     table = HtmlTable(["Median R-hat", "Worst R-hat", "Effective draws"], [diagnostics], text_columns=0)
     section = Section("The fit", [*model.notes_, note], table)
     draw_fit(section, fit, fit)
-    more = _check_section(model), _dependence_section(fit)
+    dependence = _dependence_section(fit)
     advice = model._convergence_advice()
     parameters = model.get_params() | asdict(model.schedule_)
     shown = ("n_trees", "base", "link", "kernel", "lower", "upper", "chains", "warmup", "draws", "thin")
@@ -81,15 +80,8 @@ def _fit_page(model: "SBARTDensity") -> Page:
         convergence=[("This fit", advice)] if advice else [],
         all_clear="The chains pass the checks of R-hat and effective size.",
         problems=[],
-        sections=[section, *(one for one in more if one.pictures or one.notes)],
+        sections=[section, dependence] if dependence.pictures else [section],
     )
-
-
-def _check_section(model: "SBARTDensity") -> Section:
-    section = Section("Check against the training data")
-    caption = "Statistics of the training data, beside those of data simulated from the fit at the same rows."
-    section.draw(caption, partial(plot_check, model))
-    return section
 
 
 def _dependence_section(fit: EstimatorFit) -> Section:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from sbart_dist.errors import InputError
 from sbart_dist.report.fits import Fit
 from sbart_dist.report.labels import rejected_title
+from sbart_dist.report.plots.check import plot_check
 from sbart_dist.report.plots.densities import plot_densities, plot_quantiles
 from sbart_dist.report.plots.diagnostics import plot_calibration, plot_importance
 from sbart_dist.report.plots.style import NothingToPlotError
@@ -26,6 +27,7 @@ _CAPTIONS: dict[Callable[[Fit], Figure], str] = {
     plot_survival: "Survival and hazard for thirds of the rows, beside Kaplan-Meier curves.",
     plot_quantiles: "Quantiles along the most used numeric predictor, with the others at typical values.",
     plot_calibration: "Calibration. A hump means densities that are too wide; a U, too narrow.",
+    plot_check: "Check against the training data: its statistics, beside those of data simulated from the fit.",
     plot_importance: "Predictor importance: how far the density moves when one is shuffled.",
 }
 _ABOUT_TRACES = "These parameters may mix more slowly than the density, which is what counts."

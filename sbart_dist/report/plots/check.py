@@ -16,9 +16,8 @@ _MARKERS = {
     "misfit": ("X", COLOURS[1], "data, a misfit"),
     "unsettled": ("D", COLOURS[3], "data, unsettled"),
 }
-_LONGEST = (
-    5  # times the distance from the data to the fit's value and its nearer end; a longer interval is cut
-)
+# A longer interval is cut at this many times the distance from the data to the fit's value and its nearer end.
+_LONGEST = 5
 
 
 def plot_check(source: Any) -> Figure:
@@ -26,8 +25,8 @@ def plot_check(source: Any) -> Figure:
 
     Parameters
     ----------
-    source : SBARTDensity or pandas.DataFrame
-        A fitted estimator, or the frame that its `check` returns.
+    source : SBARTDensity, SettingResults or pandas.DataFrame
+        A fitted estimator, a study's setting, or the frame that its `check` returns.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """What setting a predictor does to the distribution of y in a population."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -179,9 +180,10 @@ def _leading(fit: Fit) -> list[str]:
 
 
 def _grid(fit: Fit, options: dict[str, Any]) -> np.ndarray:
-    ends = fit.model.average(
-        kind="quantile", level=[0.01, 0.99], **options | {"draws": _RANGE_DRAWS}
-    ).estimate
+    with warnings.catch_warnings(action="ignore"):  # the user did not ask for these quantiles
+        ends = fit.model.average(kind="quantile", level=[0.01, 0.99], **options | {"draws": _RANGE_DRAWS})[
+            "estimate"
+        ]
     margin = 0.1 * (ends.max() - ends.min()) or 1.0
     return np.linspace(ends.min() - margin, ends.max() + margin, _GRID_POINTS)
 

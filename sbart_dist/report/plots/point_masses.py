@@ -49,7 +49,7 @@ def bin_edges(posterior: Posterior | None, low: float, high: float, bins: int) -
 def draw_masses(
     axes: Axes, masses: Masses, observed: np.ndarray | None, colour: str = _MASS, line: int = 0
 ) -> dict[str, Artist]:
-    """A stem's height is its probability as a share of the panel's, with its 95% band. Its label moves down `line` lines."""
+    """A stem's height is its probability as a share of the panel's, with its 95% band."""
     scale = axes.get_xaxis_transform()
     draws = masses.chances.mean(axis=1)
     means, (lower, upper) = draws.mean(axis=0), np.quantile(draws, [0.025, 0.975], axis=0)
@@ -61,7 +61,7 @@ def draw_masses(
         axes.annotate(
             f"{probability:.0%}",
             (value, probability),
-            (6, -9 * line),
+            (6, -9 * line),  # several curves in a panel each have a line for their labels
             scale,
             "offset points",
             color=colour,

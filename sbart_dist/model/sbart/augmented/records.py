@@ -14,7 +14,7 @@ from sbart_dist.sampler.numerics.warp import LEAST_TAIL
 _LINKS = {"probit": s.PROBIT, "logit": s.LOGIT, "t": s.STUDENT}
 # A tilt of y itself is larger than one of the normal score, so it needs shorter steps, and more of them.
 _SCORE_TRAJECTORY = {"joint_move_every": 6, "leapfrog_steps": 14, "stiffness_per_row": 0.25}
-_Y_TRAJECTORY = {"joint_move_every": 12, "leapfrog_steps": 40, "stiffness_per_row": 1.5}
+_Y_TRAJECTORY = {"joint_move_every": 12, "leapfrog_steps": 24, "stiffness_per_row": 1.5}
 
 
 def model_record(settings: Settings, schedule: Schedule, n_rows: int, columns: int) -> Model:

@@ -95,9 +95,9 @@ def survey(tmp_path):
 
 def test_meps_finds_a_planted_effect_of_education(run_study, analyse, survey):
     text, figures = analyse("meps", run_study("experiment=meps", survey, "data.grid_points=61"))
-    contrasts = [line.split("|") for line in text.splitlines() if "median_vs_no_diploma" in line]
-    assert [float(cells[2]) for cells in contrasts] == pytest.approx([-12, -12], abs=3)
-    assert figures == {"meps_densities", "meps_coefficients"}
+    medians = [line.split("|")[3] for line in text.splitlines() if line.startswith("| 17 minus 12 ")]
+    assert len(medians) == 4 and all(float(cell.split()[0]) < -3 for cell in medians)
+    assert figures == {"meps_densities", "meps_quantile_effects", "meps_coefficients"}
 
 
 @pytest.mark.slow

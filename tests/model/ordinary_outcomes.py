@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from sbart_dist.estimator.checking import unsettled
+
 SHAPES = {
     "normal": stats.norm(50, 10),
     "lognormal": stats.lognorm(0.8, scale=300),
@@ -84,6 +86,8 @@ def differences(model, outcome: Outcome) -> list[str]:
     error = 4 * np.sqrt(LEVELS * (1 - LEVELS)) * np.linalg.norm(share)
     is_far = (below > LEVELS + error) | (above < LEVELS - error)
     is_known = (exact.min() <= points) & (points <= exact.max())
+    if len(exact) < len(y):  # the fit warns whoever asks for a quantile that censoring may hide
+        is_known &= [not unsettled(model.record_, level) for level in LEVELS]
     found += [f"quantile {level}" for level in LEVELS[is_far & is_known]]
 
     far = np.median(model.predict_quantiles(outcome.X[:50], [1 - 1 / len(y)]))

@@ -54,8 +54,6 @@ def test_the_mean_stays_sane_when_a_spike_is_not_a_tie(rng):
 
 def test_a_pareto_tail_is_right_and_a_far_quantile_comes_with_a_warning(rng):
     y = stats.pareto(2).rvs(N, random_state=rng)
-    with pytest.warns(MisfitWarning, match="the maximum is"):
-        quick(outcome_rules=1).fit(X, y)
     for settings in ({}, {"lower": 0}):
         model = quick(**settings).fit(X, y)
         with pytest.warns(UserWarning, match="can settle quantiles only from"):

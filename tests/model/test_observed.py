@@ -103,6 +103,9 @@ def test_each_mass_is_judged_among_the_rows_that_those_before_it_leave():
 def test_a_cap_is_found_among_censored_rows():
     y = np.minimum(COSTS, 700.5)
     assert support_of(np.where(COIN < 0.2, y / 2, y), np.where(COIN < 0.2, np.inf, y)).highest == 700.5
+    rating = np.ceil(5 * X[:, 0])
+    assert support_of(rating, np.where((COIN < 0.2) & (rating < 5), np.inf, rating)).highest == 5
+    assert support_of(rating, np.where(COIN < 0.2, np.inf, rating)).highest is None
 
 
 def test_zeros_are_a_hurdle_beside_censored_rows_unless_these_could_be_zero():

@@ -213,10 +213,11 @@ def _print_result(model: "SBARTDensity", misfit: str | None) -> None:
 
 
 def _print_check(table: "pd.DataFrame") -> None:
+    from sbart_dist.model.checking.wording import figure
+
     print("\nThe training data beside what the fit predicts for it:")
     width = max(map(len, table.index))
     print(f"  {'':<{width}}  {'data':>10}  {'fit':>10}  {'99% interval':^24}")
-    for name, observed, predicted, lower, upper, verdict in table.itertuples():
-        print(
-            f"  {name:<{width}}  {observed:10.4g}  {predicted:10.4g}  {lower:10.4g} to {upper:<10.4g}  {verdict}"
-        )
+    for name, *values, verdict in table.itertuples():
+        observed, predicted, lower, upper = map(figure, values)
+        print(f"  {name:<{width}}  {observed:>10}  {predicted:>10}  {lower:>10} to {upper:<10}  {verdict}")

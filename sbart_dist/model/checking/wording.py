@@ -30,12 +30,17 @@ def as_overrides(advice: str) -> str:
     return re.sub(r"\b(?=[a-z_]+=)", "model.", advice)
 
 
+def figure(value: float) -> str:
+    """Four significant digits, with an exponent only where there would be many zeros."""
+    return f"{float(f'{value:.4g}'):,.0f}" if 1e4 <= abs(value) < 1e8 else f"{value:.4g}"
+
+
 def _finding(row: Comparison) -> str:
     if row.kind == "pit":
         return f"its predicted probabilities are off by up to {row.observed:.0%}"
     if row.kind in ("common", "impossible"):
         return f"the {row.statistic} is {row.observed:.1%} in the data but {row.predicted:.1%} in the fit"
-    return f"the {row.statistic} is {row.observed:.4g} in the data but {row.predicted:.4g} in the fit"
+    return f"the {row.statistic} is {figure(row.observed)} in the data but {figure(row.predicted)} in the fit"
 
 
 def _advice(misfits: list[Comparison], rows: Observations, masses: list[float], settings: Settings) -> str:

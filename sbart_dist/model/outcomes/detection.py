@@ -21,7 +21,8 @@ def find_support(rows: Observations, design: Callable[[], np.ndarray], settings:
     values, counts = rows.tally()
     lower, upper = settings.lower, settings.upper
     support = Support(lower=lower, upper=upper, floor=lower, ceiling=upper)
-    is_positive = rows.look_like_lifetimes or (rows.look_like_concentrations and settings.outcome_rules > 1)
+    is_first = settings.outcome_rules == 1
+    is_positive = rows.look_like_lifetimes or (rows.look_like_concentrations and not is_first)
     if lower is None and is_positive:
         support = replace(support, lower=0.0, floor=0.0)
     if len(values) < 2:
@@ -30,7 +31,8 @@ def find_support(rows: Observations, design: Callable[[], np.ndarray], settings:
     if support.lattice is not None and support.lattice.listed:
         return with_bounds(support, rows, values, counts)
 
-    return with_bounds(with_point_masses(support, rows, design, settings), rows, values, counts)
+    support = with_point_masses(support, rows, design, settings)
+    return with_bounds(support, rows if is_first else rows.within_exact_range(), values, counts)
 
 
 def describe(support: Support) -> list[str]:

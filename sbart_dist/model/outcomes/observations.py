@@ -65,6 +65,21 @@ class Observations:
         """Whether the value lies strictly within a censored row's interval."""
         return bool(((self.y < value) & (value < self.upper)).any())
 
+    def side(self, value: float) -> int:
+        """1 if no row is known to be above the value, -1 if none is below, and else 0."""
+        for side, near, far in ((1, self.y, self.upper), (-1, self.upper, self.y)):
+            if np.where(np.isinf(far), side * near < side * value, side * far <= side * value).all():
+                return side
+        return 0
+
+    def within_exact_range(self) -> Self:
+        """With open ends closed at the extreme exact value, on a side where no row is known to pass it."""
+        least, most = self.y[self.exact].min(), self.y[self.exact].max()
+        y = np.maximum(self.y, least) if self.side(least) == -1 else self.y
+        return type(self)(
+            y, np.minimum(self.upper, most) if self.side(most) == 1 else self.upper, self.weight
+        )
+
     def at_any(self, support: Support, values: Iterable[float]) -> np.ndarray:
         return self.exact & np.any([support.equal(self.y, value) for value in values], axis=0)
 

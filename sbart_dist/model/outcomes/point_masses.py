@@ -45,7 +45,7 @@ def _with_mass(
     support: Support, value: float, rows: Observations, total: float, design: Callable[[], np.ndarray]
 ) -> Support:
     """As a hurdle, as an end at which the latent value is clipped, or not at all."""
-    side = _side(rows, value)
+    side = rows.side(value)
     at, rest = _split(support, rows, value)
     least_share = _LEAST_SHARE_AT_END if side else _LEAST_SHARE_WITHIN
     is_hurdle = (
@@ -62,14 +62,6 @@ def _with_mass(
     if side == 1:
         return replace(support, highest=value, upper=None)
     return replace(support, lowest=value, lower=None) if side == -1 else support
-
-
-def _side(rows: Observations, value: float) -> int:
-    """1 if no row is known to be above the value, -1 if none is below, and else 0."""
-    for side, near, far in ((1, rows.y, rows.upper), (-1, rows.upper, rows.y)):
-        if np.where(np.isinf(far), side * near < side * value, side * far <= side * value).all():
-            return side
-    return 0
 
 
 def with_heaps_smoothed(support: Support, rows: Observations, latent: Observations) -> Observations:

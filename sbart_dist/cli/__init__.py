@@ -27,6 +27,7 @@ _SUMMARIES = {
     "studies.sync": "copy a study's results to MLflow",
     "fits.fit": "fit the model to a table",
     "fits.predict": "predict from a saved fit",
+    "fits.effects": "show how a predictor changes the distribution, by a saved fit",
 }
 _MODULES = {module.rpartition(".")[2].replace("_", "-"): module for module in _SUMMARIES}
 _BAD_INPUT = 2

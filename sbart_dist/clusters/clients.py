@@ -15,6 +15,7 @@ from sbart_dist.clusters.queue_settings import Port
 from sbart_dist.clusters.tuning import FEW_WAKE_UPS, raise_open_file_limit, reduce_polling
 from sbart_dist.errors import InputError
 from sbart_dist.model.sbart.settings import Count, Positive
+from sbart_dist.store.folder import Folder
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -123,9 +124,10 @@ def check_cluster(config: Mapping[str, Any]) -> Local | Address | JobQueue:
         raise InputError("; ".join(_describe(problem) for problem in error.errors())) from None
 
 
-def open_client(config: Mapping[str, Any]) -> AbstractContextManager["Client"]:
-    """Leaving the context stops whatever it started."""
-    return check_cluster(config).open()
+def open_client(config: Mapping[str, Any], output: Folder | None = None) -> AbstractContextManager["Client"]:
+    """Leaving the context stops whatever it started. A study's `output` keeps a record of a queue's jobs."""
+    cluster = check_cluster(config)
+    return cluster.open(output) if isinstance(cluster, JobQueue) else cluster.open()
 
 
 @contextmanager

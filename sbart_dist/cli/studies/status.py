@@ -47,6 +47,7 @@ def run(args: argparse.Namespace) -> int:
 def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
     """Whether all is done, and how soon to look again, if anything may still change."""
     from sbart_dist.cli.studies import display
+    from sbart_dist.clusters.worker_jobs import WorkerJobs
     from sbart_dist.results.status import read_status
     from sbart_dist.results.study import Study
     from sbart_dist.store.lock import live_driver
@@ -71,7 +72,11 @@ def _show(folder: "Folder", tracebacks: bool) -> tuple[bool, float | None]:
         is_complete = status.is_complete
     if detached is not None and (is_active or not is_complete):
         print(f"Detached as {detached}. Its log: {detached.log}")
+    if has_driver and (jobs := WorkerJobs.read(folder)) is not None and jobs.waiting:
+        print(f"A worker's job is waiting. {jobs.queue.upper()} says: {jobs.waiting}")
     if is_active and not has_driver and detached is not None and detached.queue:
+        if reason := detached.waiting_reason():
+            print(f"The driver's job is waiting. {detached.queue.upper()} says: {reason}")
         return is_complete, _LEAST_PAUSE_WHILE_QUEUED
     return is_complete, _LEAST_PAUSE if has_driver or is_active else None
 

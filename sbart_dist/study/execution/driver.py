@@ -166,7 +166,7 @@ class _Driver:
             for name, setting in self._settings.items()
         }
         self._display.stage("Waiting for workers")
-        client = self._cluster_stack.enter_context(open_client(plan.options.cluster))
+        client = self._cluster_stack.enter_context(open_client(plan.options.cluster, self._folder))
         check_workers(client, driver)
         dispatcher = Dispatcher(client, driver, manifest, configs)
         self._display.stage("Preparing the settings (a machine's first run compiles the sampler, once)")
@@ -183,6 +183,7 @@ class _Driver:
 
         self._display.stage(f"Running {len(units):,} tasks")
         self._dispatcher.run(units, this_round.on_done, on_tick)
+        this_round.wait_for_scores()
         self._failed |= this_round.failed
         self._note_running(self._dispatcher)
 

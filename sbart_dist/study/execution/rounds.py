@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from sbart_dist.store.folder import Folder
+from sbart_dist.store.lag import wait_for
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.records import SCORES, record_name
 from sbart_dist.study.execution import tasks
@@ -21,6 +23,7 @@ class Round:
 
     def __post_init__(self) -> None:
         self.failed: set[Unit] = set()
+        self._unseen: list[Unit] = []  # scored on a host whose files this one does not see yet
         self._done = 0
         self._total, self._finished = sum(map(self._weight, self.units)), 0.0
         self._unscored = Counter(self._block_of(unit) for unit in self.units if unit.chain is None)
@@ -34,9 +37,16 @@ class Round:
             return
         if succeeded and self._has_score(unit):
             self.on_scored(unit)
+        elif succeeded and self.settings[unit.setting].budget is None:
+            self._unseen.append(unit)
         self._unscored[block := self._block_of(unit)] -= 1
         if block is not None and not self._unscored[block]:
             self.dispatcher.add(tasks.gather_block, block, lambda _: None)  # if it fails, the driver does it
+
+    def wait_for_scores(self) -> None:
+        for unit in self._unseen:
+            if wait_for(partial(self._has_score, unit), self.folder.lag):
+                self.on_scored(unit)
 
     def progress(self) -> tuple[float, str]:
         """The share that is done, and the same in words."""
@@ -50,7 +60,7 @@ class Round:
     def _has_score(self, unit: Unit) -> bool:
         """Under `mcmc=auto`, a scoring may have asked for longer chains instead."""
         is_auto = self.settings[unit.setting].budget is not None
-        return not is_auto or self.folder.read(record_name(SCORES, unit)) is not None
+        return not (is_auto or self.folder.lag) or self.folder.exists(record_name(SCORES, unit))
 
     def _block_of(self, unit: Unit) -> Unit | None:
         """Its block's first replication, if the block can be gathered as soon as this round has scored it."""

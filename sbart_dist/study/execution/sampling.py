@@ -15,11 +15,12 @@ from sbart_dist.results.remaining import AutoLength
 from sbart_dist.scoring.replication import censoring
 from sbart_dist.scoring.task_metadata import counting_warnings, cpu_time, this_machine
 from sbart_dist.store import schema
+from sbart_dist.store.chains.damage import retry_reading, set_aside_chain
 from sbart_dist.store.checkpoint import Checkpoint, encode_state
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
 from sbart_dist.store.provenance import PROVENANCE
-from sbart_dist.store.records import CHAINS, PRESET, DamagedChainError, StoredChain, publish, record_name
+from sbart_dist.store.records import PRESET, DamagedChainError, StoredChain, publish
 from sbart_dist.store.zarr_arrays.layout import Layout
 from sbart_dist.study.execution.attempts import Interrupted, Outcome
 from sbart_dist.study.execution.workers import DriverInfo
@@ -44,9 +45,9 @@ def run_chain(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) 
     reused = _reusable(stored, runner, length)
     try:
         task = _ChainTask(driver, folder, setting, unit, length, None if reused is None else stored)
-        return task.run(wanted.goal.preset, reused)
+        return retry_reading(folder, lambda: task.run(wanted.goal.preset, reused))
     except DamagedChainError:
-        folder.remove(record_name(CHAINS, unit))
+        set_aside_chain(folder, unit)
         return Interrupted()  # to run again, from the start
 
 

@@ -1,6 +1,7 @@
 """What runs on a worker. Tasks are idempotent, write their own files, and send back next to nothing."""
 
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sbart_dist.scoring import stored
 from sbart_dist.scoring.fits import Fit, SampledFit
 from sbart_dist.scoring.task_metadata import counting_warnings, this_machine
 from sbart_dist.store import schema
+from sbart_dist.store.chains.damage import retry_reading
 from sbart_dist.store.chains.gathering import forget_damaged, gather, thin
 from sbart_dist.store.folder import Folder
 from sbart_dist.store.manifest import Setting, Unit
@@ -44,22 +46,27 @@ def find_layout(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit
 def score_replication(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> None:
     """Under `mcmc=auto` it may instead ask for longer chains, which the driver's next round runs."""
     data = dataset_of(setting, unit.replication, driver.working_folder)
-    record = folder.read_json(record_name(SCORES, unit))
     try:
-        fit = stored.sampled_fit(folder, setting, unit.replication, data)
-        if not is_scored(setting, record):
-            record = _score(driver, folder, setting, unit, fit, data)
-        if record is None:
-            return
-        _complete(driver, folder, setting, unit, record, fit, data)
+        retry_reading(folder, partial(_score_stored_chains, driver, folder, setting, unit, data))
     except DamagedChainError as error:
         record = folder.read_json(record_name(SCORES, unit))
         if is_scored(setting, record) and not lacking_metrics(setting, record):
             return  # a worker that was given up for dead has finished first, and thinned the draws
         forget_damaged(folder, setting, error.args[0])  # so that the next run samples them again
         raise
-    for chain in fit.chains:
-        thin(folder, setting, chain.unit)
+
+
+def _score_stored_chains(
+    driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit, data: Dataset
+) -> None:
+    record = folder.read_json(record_name(SCORES, unit))
+    fit = stored.sampled_fit(folder, setting, unit.replication, data)
+    if not is_scored(setting, record):
+        record = _score(driver, folder, setting, unit, fit, data)
+    if record is not None:
+        _complete(driver, folder, setting, unit, record, fit, data)
+        for chain in fit.chains:
+            thin(folder, setting, chain.unit)
 
 
 def run_estimator(driver: DriverInfo, folder: Folder, setting: Setting, unit: Unit) -> Layout | None:

@@ -11,7 +11,8 @@ from sbart_dist.clusters.same_code import Reply, guarded, sealed
 from sbart_dist.errors import InputError
 from sbart_dist.store.credentials import redact
 from sbart_dist.store.folder import SCRATCH, Folder, open_folder
-from sbart_dist.store.lock import LEASE
+from sbart_dist.store.lag import wait_for
+from sbart_dist.store.lock import sees_lease
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,7 +45,7 @@ def share_definitions(folder: Folder, packed: bytes) -> str:
 
 
 def shared_definitions(folder: Folder, digest: str) -> bytes:
-    packed = folder.read(f"{SCRATCH}/{digest}") or b""
+    packed = wait_for(lambda: folder.read(f"{SCRATCH}/{digest}"), folder.lag) or b""
     if hashlib.sha256(packed).hexdigest() != digest:
         raise UnfitWorkerError(f"the worker on {socket.gethostname()} cannot read the driver's definitions")
     return packed
@@ -86,7 +87,7 @@ def prepare(driver: DriverInfo) -> Folder:
     worker = f"the worker on {socket.gethostname()}"
     try:
         folder = open_folder(driver.output)
-        if (folder.read_json(LEASE) or {}).get("token") != driver.token:
+        if not sees_lease(folder, driver.token):
             raise FileNotFoundError("the driver's files are not there")
         with folder.writing() as create, create(probe := f"tmp/{driver.token}.0"):
             pass

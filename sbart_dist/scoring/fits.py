@@ -10,11 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sbart_dist.data.sources import Dataset
+from sbart_dist.model.checking.check import FitCheck, check_fit
 from sbart_dist.model.effects.predictors import TrainingRows
 from sbart_dist.model.fitted import FittedDensity
 from sbart_dist.model.interface import Sampler
 from sbart_dist.model.posterior import Posterior, checked_levels, per_row
 from sbart_dist.model.preprocessing.table_encoding import Encoding
+from sbart_dist.model.sbart import SBART
 from sbart_dist.scoring import metrics
 from sbart_dist.scoring.pooling import pooled_posterior
 from sbart_dist.store.records import StoredChain
@@ -178,6 +180,14 @@ class SampledFit(FittedDensity, Fit):
     def training(self) -> TrainingRows:
         X = self._data.X.rename(columns=str)
         return TrainingRows(X, None, len(X), Encoding.fit(X))
+
+    def check(self) -> FitCheck | None:
+        """Against its training data. None for a sampler that is not SBART-DS."""
+        if not isinstance(self._sampler, SBART):
+            return None
+        return check_fit(
+            self, self._data.X, self._data.y, self._data.y_upper, settings=self._sampler.settings
+        )
 
     def thinned_to(self, draws: int | None) -> Posterior:
         return pooled_posterior(self._sampler, self.chains, self.chains[0].extent.draws, draws)

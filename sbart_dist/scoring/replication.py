@@ -30,8 +30,9 @@ def score_chains(
 
 
 def score_sampled(fit: SampledFit, data: Dataset) -> Record:
-    first = fit.chains[0]
-    return _record(fit, data, time.perf_counter()) | {
+    first, started, check = fit.chains[0], time.perf_counter(), fit.check()
+    return _record(fit, data, started) | {
+        "check": check and check.to_dict(),
         "chains": len(fit.chains),
         "draws": first.extent.draws,
         "rejected_trace": _coarse_trace(fit.rejected[0]) if fit.rejected else [],

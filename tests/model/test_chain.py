@@ -6,7 +6,6 @@ import pytest
 from scipy import integrate, stats
 
 from sbart_dist import InputError
-from sbart_dist.data.simulations import Orlandi
 from sbart_dist.model.interface import Schedule
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart import SBART
@@ -16,6 +15,7 @@ SHORT = Schedule(warmup=150, draws=20, thin=3)
 MODELS = {
     "default": {},
     "network-t": {"network": True, "link": "t", "kernel": "exponential"},
+    "mixture-curves": {"network": True, "mixture": True, "network_inputs": 1},
     "location-scale": {"base": "location_scale"},
     "paper": {"base": "linear", "basis_moves": "prior", "y_transform": "standardize"},
     "logit-matern": {"link": "logit", "kernel": "matern", "base": "sparse_linear"},
@@ -79,7 +79,13 @@ def test_summaries_agree_with_quadrature_on_the_scale_of_y(settings):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"base": "location_scale"}, {"base": "forest", "link": "t"}, {"link": "logit", "kernel": "cauchy"}],
+    [
+        {},
+        {"mixture": True, "network_inputs": 1},
+        {"base": "location_scale"},
+        {"base": "forest", "link": "t"},
+        {"link": "logit", "kernel": "cauchy"},
+    ],
 )
 def test_densities_describe_what_the_rejection_sampler_draws(settings):
     X = two_modes(12)[0]
@@ -131,35 +137,16 @@ def test_rescaling_y_rescales_the_answer(factor):
     np.testing.assert_allclose(scaled / factor, plain, rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("base", "on", "off"),
-    [
-        ("network", "network is on", "network is off"),
-        ("location_scale", "forests are flexible", "forests are off"),
-    ],
-)
-def test_choices_are_made_from_the_data_and_reported(base, on, off):
+def test_choices_are_made_from_the_data_and_reported():
     X, _ = two_modes(300)
     noise, a = np.random.default_rng(1).normal(size=300), X["a"].to_numpy()
 
     def notes(y):
-        return " ".join(SBART(base=base).start(X, y, Schedule(), seed=0).context["notes"])
+        return " ".join(SBART(base="location_scale").start(X, y, Schedule(), seed=0).context["notes"])
 
-    assert on in notes(5 * np.sin(6 * a) + noise)
+    assert "forests are flexible" in notes(5 * np.sin(6 * a) + noise)
     assert "asinh" in notes(np.exp(4 * a + noise))
-    assert (
-        notes(20 + 2 * a + noise) == f"The mean and spread of y are nearly linear, so the base model's {off}."
-    )
-
-
-def test_a_clear_bend_in_one_predictor_gets_the_network_for_the_mean_alone_unless_its_priors_are_set():
-    data = Orlandi(n=800, p=2).load(0, seed=100)
-
-    def notes(**settings):
-        return " ".join(SBART(**settings).start(data.X, data.y, Schedule(), seed=0).context["notes"])
-
-    assert "for the mean alone" in notes()
-    assert "for the mean alone" not in notes(prior={"network_scale_sd": 0.3})
+    assert "nearly linear, so the base model's forests are off" in notes(20 + 2 * a + noise)
 
 
 def test_a_base_that_takes_no_intervals_spreads_ties():

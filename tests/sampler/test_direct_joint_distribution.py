@@ -28,6 +28,7 @@ CASES = {
     "logit-matern-intervals": {"link": "logit", "kernel": "matern", "intervals": True},
     "t-cauchy-no-penalty": {"link": "t", "kernel": "cauchy", "rejection_penalty": 0, "prior": GENTLE},
     "exponential-prior-moves": {"kernel": "exponential", "basis_moves": "prior", "network": False},
+    "mixture-curves-intervals": {"mixture": True, "network_inputs": 1, "intervals": True},
     "large-with-levels": {"rows": 39, "n_trees": 18, "intervals": True, "replicates": 600},
 }
 
@@ -63,7 +64,15 @@ def statistics(settings, chain, parameters, position, y):
     signed |= {"log scale": log_scale[:, 0] + 0.5, "log tail": log_tail[:, 0] - np.log(0.3)}
     signed |= {"residual": residual.mean(axis=1), "log rho": np.log(scalars["rho"])}
     found = signed | {f"size of {name}": np.abs(values) for name, values in signed.items()}
-    for block in places.keys() & {*BLOCKS, "effects", "scales"}:
+    for block in places.keys() & {
+        *BLOCKS,
+        "effects",
+        "scales",
+        "curves",
+        "component_means",
+        "component_log_sds",
+        "component_log_odds",
+    }:
         found[f"coordinates of {block}"] = np.square(position[:, places[block]]).sum(axis=1)
         found[f"weights of {block}"] = np.abs(weights[:, places[block]]).sum(axis=1)
     return found | {
@@ -77,6 +86,7 @@ def statistics(settings, chain, parameters, position, y):
         "phase": np.cos(trees["phase"]).mean(axis=1),
         "size of outputs": np.abs(outputs).mean(axis=(1, 2)),
         "tilt at the data": (np.take_along_axis(r, nearest, axis=-1)[..., 0] - r.mean(axis=-1)).mean(axis=1),
+        "curve terms": (weights[:, places["curves"]] != 0).sum(axis=1),
         "slopes": (slopes != 0).sum(axis=1),
         "size of slopes": np.abs(slopes).sum(axis=1),
         "size of residuals": np.abs(residual).mean(axis=1),
@@ -85,7 +95,14 @@ def statistics(settings, chain, parameters, position, y):
 
 def drifts(rows=7, intervals=False, replicates=1500, iterations=11, **case):
     """For each statistic, the mean change in its rank, in standard errors."""
-    small = {"n_trees": 3, "network": True, "network_units": 4, "y_transform": "none", "prior": PRIOR}
+    small = {
+        "n_trees": 3,
+        "network": True,
+        "network_units": 4,
+        "mixture": False,
+        "y_transform": "none",
+        "prior": PRIOR,
+    }
     settings, rng, exact_rows = (
         Settings(**small | case),
         np.random.default_rng(2),
@@ -94,7 +111,7 @@ def drifts(rows=7, intervals=False, replicates=1500, iterations=11, **case):
     lower = np.arange(rows, dtype=float)
     chain = DirectChain(settings, table(rows), lower, Schedule(warmup=0), 1, lower + (lower >= exact_rows))
     engine, state = chain.engine, chain.engine.state
-    state.scalars["log_step"] = np.log([0.07, 0.3])
+    state.scalars["log_step"] = np.log([0.04, 0.07] if settings.mixture else [0.07, 0.3])
     draw = partial(draw_with_outcomes, settings, chain, rng=rng)
     before, y, start = surviving_draws(draw, replicates, settings.n_trees * rows)
     after, end, accepted = before.copy(), start.copy(), []

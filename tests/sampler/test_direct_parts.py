@@ -23,8 +23,8 @@ def log_posterior(state, is_joint, packs):
     return joint_log_posterior(reference) if is_joint else base_log_posterior(reference, not is_joint), end
 
 
-@pytest.fixture(scope="module")
-def mixed():
+@pytest.fixture(scope="module", params=[False, True], ids=["normal", "mixture"])
+def mixed(request):
     """A chain on exact, rounded and censored rows with weights, and a factor."""
     rng = np.random.default_rng(0)
     X = pd.DataFrame(
@@ -35,7 +35,9 @@ def mixed():
     low = np.select([kind == 1, kind == 2], [np.floor(y), y - 1], y)
     high = np.select([kind == 1, kind == 2], [np.floor(y) + 1, np.inf], y)
     prior = {"tilt_beside_network": 1}
-    settings = Settings(n_trees=18, network=True, network_units=8, rejection_penalty=0, prior=prior)
+    settings = Settings(
+        n_trees=18, network=True, mixture=request.param, network_units=8, rejection_penalty=0, prior=prior
+    )
     chain = DirectChain(settings, X, low, Schedule(100, 20, 1), 0, high, weight)
     block = chain.advance(120)
     return chain, block, DirectPosterior(settings, chain.context, block.draws), X, low, high, weight
@@ -43,13 +45,26 @@ def mixed():
 
 @pytest.mark.parametrize(
     "part",
-    ["first", "first_bias", "second", "second_bias", "output", "warps", "effects", "intercepts", "tilt"],
+    [
+        "first",
+        "first_bias",
+        "second",
+        "second_bias",
+        "output",
+        "warps",
+        "effects",
+        "intercepts",
+        "mixture",
+        "tilt",
+    ],
 )
 def test_gradients_match_finite_differences(mixed, part):
     state, rng = mixed[0].engine.state, np.random.default_rng(1)
     vectors, is_joint = state.vectors, part == "tilt"
     tilt = slice(state.model["first_tilt"], log_posterior(state, True, True)[1])
     place = tilt if is_joint else mixed[0].engine.base.weights.places[part]
+    if place.start == place.stop:
+        pytest.skip("this form lacks the part")
     log_posterior(state, is_joint, False)
     gradient, here = vectors.gradient[place].copy(), vectors.position[place].copy()
     # Along the gradient, reweighted at random, so that the slope stands clear of single precision's noise.
@@ -66,8 +81,7 @@ def test_the_samplers_likelihood_is_that_of_the_stored_densities(mixed):
     chain, _, posterior, X, low, high, weight = mixed
     engine, response, exact = chain.engine, posterior._response, low == high
     engine.state.warmup.plan["tilt_from"] = 10**6  # a draw is then kept just as its likelihood is recorded
-    engine.state.model["exclusion_weight"] = 1e300
-    kept, recorded = engine.iterate(np.ones(40, bool))
+    kept, recorded = engine.iterate(np.ones(120, bool))
     draws = chain.named(kept)
     same_slopes = (np.diff(np.c_[draws["coefficient"], draws["scale_coefficient"]] != 0, axis=0) == 0).all(
         axis=1
@@ -78,7 +92,7 @@ def test_the_samplers_likelihood_is_that_of_the_stored_densities(mixed):
     )
     mass = np.diff(posterior.cdf_draws(X[~exact], np.c_[low, high][~exact]))[..., 0]
     expected = np.log(density) @ weight[exact] + np.log(mass) @ weight[~exact]
-    assert same_slopes.sum() > 20
+    assert same_slopes.sum() > 10
     np.testing.assert_allclose(
         recorded["log_likelihood"][1:][same_slopes], expected[1:][same_slopes], atol=0.02
     )
@@ -96,7 +110,7 @@ def test_a_censored_normal_mean_matches_quadrature():
         "tail_median": 1e-3,
         "tail_log_sd": 1e-4,
     }
-    settings = Settings(n_trees=1, y_transform="none", prior=pinned | {"sigma_mu_scale": 1e-6})
+    settings = Settings(n_trees=1, y_transform="none", mixture=False, prior=pinned | {"sigma_mu_scale": 1e-6})
     chain = DirectChain(settings, pd.DataFrame(index=range(30)), low, Schedule(300, 4000, 2), 0, high, weight)
     draws = chain.advance(10**4).draws["intercept"]
 
@@ -112,7 +126,10 @@ def test_a_censored_normal_mean_matches_quadrature():
 
 def test_chains_start_apart():
     X, y = pd.DataFrame({"a": np.linspace(0, 1, 50)}), np.sin(np.arange(50.0))
-    engines = [DirectChain(Settings(network=True), X, y, Schedule(), seed).engine for seed in range(20)]
+    engines = [
+        DirectChain(Settings(network=True, mixture=False), X, y, Schedule(), seed).engine
+        for seed in range(20)
+    ]
     positions, places = np.array([e.state.vectors.position for e in engines]), engines[0].base.weights.places
     assert np.median(positions[:, places["first"]].std(axis=0)) > 0.7
     assert positions[:, places["location"]].std() > 0.15

@@ -24,11 +24,7 @@ class TiltedPosterior(Posterior):
         low, high = context["y_range"]
         self.moment_range = (low - 2 * (high - low), high + 2 * (high - low))
         self.n_draws = len(draws["gamma"])
-        self._trees = Trees(
-            variable_of(draws, "split_column", np.int32),
-            variable_of(draws, "node_value"),
-            variable_of(draws, "tau"),
-        )
+        self._trees = trees_of(draws)
         _check_trees(self._trees, n_trees, len(self._encoding.columns))
 
     @abstractmethod
@@ -83,6 +79,14 @@ class TiltedPosterior(Posterior):
 
 def variable_of(draws: Mapping[str, np.ndarray], name: str, dtype: type = np.float32) -> np.ndarray:
     return np.require(draws[name], dtype, ["C", "W"])
+
+
+def trees_of(draws: Mapping[str, np.ndarray]) -> Trees:
+    return Trees(
+        variable_of(draws, "split_column", np.int32),
+        variable_of(draws, "node_value"),
+        variable_of(draws, "tau"),
+    )
 
 
 def _check_trees(trees: Trees, n_trees: int, columns: int) -> None:

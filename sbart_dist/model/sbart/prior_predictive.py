@@ -39,10 +39,11 @@ def prior_density_draws(
 def sample_prior(X: pd.DataFrame, draws: int, seed: int, **settings: Any) -> PriorSample:
     """Parameters from the prior, rejection penalty included, each with one y for every row of X.
 
-    There are no data for a pilot, so `network=auto` has the network.
+    There are no data for a pilot, so `network=auto` has the network, and `mixture=auto` no mixture.
     """
     model = Settings.checked(**settings | {"y_transform": "none", "lower": None, "upper": None})
-    model, rng = model.model_copy(update={"network": model.network is not False}), np.random.default_rng(seed)
+    chosen = {"network": model.network is not False, "mixture": model.mixture is True}
+    model, rng = model.model_copy(update=chosen), np.random.default_rng(seed)
     chain: DirectChain | AugmentedChain
     draw: Callable[[int], tuple[np.ndarray, ...]]
     if model.base == "network":

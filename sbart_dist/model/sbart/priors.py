@@ -20,7 +20,7 @@ _SPECTRA = {
 def model_of(dtype: np.dtype, settings: Settings, rows: float, columns: int, own: dict[str, Any]) -> Any:
     """A sampler's record of constants: those that all samplers have, and its own."""
     model = np.zeros(1, dtype)[0]
-    shared = {name: value for name, value in settings.prior if name in model.dtype.names} | {
+    shared = dict(settings.prior) | {
         "exclusion_weight": exclusion_weight(settings, columns),
         "split_probability": split_probabilities(settings),
         "spectrum": _SPECTRA[settings.kernel],
@@ -28,7 +28,7 @@ def model_of(dtype: np.dtype, settings: Settings, rows: float, columns: int, own
         "walks_basis": settings.basis_moves != "prior",
         "stop_probability": settings.rejection_penalty / (rows + settings.rejection_penalty),
     }
-    for name, value in (shared | own).items():
+    for name, value in ({name: shared[name] for name in shared.keys() & model.dtype.names} | own).items():
         model[name] = value
     return model
 

@@ -63,6 +63,8 @@ class Prior(BaseModel):
     warp_sd: NotNegative = 0.3
     tilt_beside_network: Positive = 0.05
     level_sd: Positive = 0.3
+    network_upper_tail: Annotated[Real, Field(gt=0, le=1)] = 0.4
+    curve_sd: NotNegative = 0.2
 
 
 class Settings(OutcomeSettings):
@@ -78,6 +80,9 @@ class Settings(OutcomeSettings):
     base: Literal["network", "location_scale", "sparse_linear", "linear", "forest"] = "network"
     network: Literal["auto"] | StrictBool = "auto"
     network_units: Annotated[Count, Field(ge=2, le=512)] = 24
+    network_inputs: Count = 32
+    mixture: Literal["auto"] | StrictBool = "auto"
+    base_rules: Literal[1, 2] = 2  # 1 is the default base of release 0.1.0, with its pilot and warm-up
     base_trees: Annotated[Count, Field(le=5000)] = 20
     rejection_penalty: Annotated[Real, Field(ge=0)] = 0.3
     basis_moves: Literal["random_walk", "prior", "hamiltonian"] = "random_walk"
@@ -92,6 +97,12 @@ class Settings(OutcomeSettings):
     def _bounds_in_order(self) -> Self:
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ValueError(f"lower ({self.lower}) must be below upper ({self.upper})")
+        return self
+
+    @model_validator(mode="after")
+    def _mixture_is_available(self) -> Self:
+        if self.mixture is True and (self.base != "network" or self.base_rules == 1):
+            raise ValueError("mixture=true needs base=network and base_rules=2")
         return self
 
     def augmented(self) -> Self:

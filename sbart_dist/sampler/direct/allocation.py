@@ -31,6 +31,7 @@ class Features(NamedTuple):
     inputs: np.ndarray  # for the network
     cosines: np.ndarray  # for the warps of its first inputs
     levels: np.ndarray  # for the effects
+    polynomials: np.ndarray  # for the curves
 
 
 class Weights(NamedTuple):
@@ -67,8 +68,9 @@ def by_column(table: np.ndarray, columns: int = 0) -> np.ndarray:
     return result
 
 
-def allocate_surfaces(width: int) -> s.Surfaces:
-    return s.Surfaces(aligned_zeros(s.SURFACES, width), np.zeros(s.SURFACES))
+def allocate_surfaces(width: int, components: int = 0) -> s.Surfaces:
+    mixture, by_mixture = aligned_zeros(3, components), aligned_zeros(3, components, WIDTH)
+    return s.Surfaces(aligned_zeros(s.SURFACES, width), np.zeros(s.SURFACES), mixture, by_mixture)
 
 
 def allocate(
@@ -132,7 +134,7 @@ def allocate(
             centres=vectors.weights[weights.places.get("centres", slice(0))],
             offsets=allocate_surfaces(width),
             by_offsets=allocate_surfaces(width),
-            scores=allocate_surfaces(width),
+            scores=allocate_surfaces(width, len(weights.unit_sd[weights.places["component_means"]])),
         ),
         rows=s.Rows(y=by_column(y), weight=by_column(weight[:, None])[0]),
         tables=s.Tables(

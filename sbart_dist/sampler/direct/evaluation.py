@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sbart_dist.sampler.direct.base import parts
-from sbart_dist.sampler.direct.base.noise import noise_at, score_of
-from sbart_dist.sampler.direct.state import SURFACES, TILE, Surfaces
+from sbart_dist.sampler.direct.base.mixture import log_mixed, mixed
+from sbart_dist.sampler.direct.base.noise import Noise, noise_at, score_of
+from sbart_dist.sampler.direct.state import TILE, Surfaces
 from sbart_dist.sampler.direct.tilt.links import link
 from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS
 from sbart_dist.sampler.direct.tilt.tables import tabulate_wave
 from sbart_dist.sampler.forest.outputs import Trees, add_tree
-from sbart_dist.sampler.numerics.elementary import TURN, cell_of, exp, log, normal_cdf
+from sbart_dist.sampler.numerics.elementary import TURN, cell_of, exp, log
 from sbart_dist.sampler.numerics.jit import entry_point, kernel, plain_bool, plain_int
 from sbart_dist.sampler.numerics.lanes import WIDTH, load, look_up, maximum, minimum, repeat, store
 from sbart_dist.sampler.numerics.products import PAIR, add_to, by_input, clear, multiply
@@ -45,13 +46,15 @@ class Scratch(NamedTuple):
 
 
 @entry_point
-def add_parts(records: tuple, own: np.ndarray, weights: np.ndarray, surfaces: np.ndarray) -> None:
+def add_parts(
+    records: tuple, own: np.ndarray, weights: np.ndarray, empty: Surfaces, surfaces: np.ndarray
+) -> None:
     """Add the parts' terms to `surfaces` (draws, SURFACES, width). They read each draw's `weights` from `own`."""
-    reference, end, intercepts = by_reference(records), surfaces.shape[2] // PAIR * PAIR, np.zeros(SURFACES)
+    reference, end = by_reference(records), surfaces.shape[2] // PAIR * PAIR
     for draw in range(len(weights)):
         for k in range(len(own)):
             own[k] = weights[draw, k]
-        out = by_reference(Surfaces(surfaces[draw], intercepts))
+        out = by_reference(Surfaces(surfaces[draw], empty.intercepts, empty.mixture, empty.by_mixture))
         for start in range(0, end, TILE):
             parts.forward(reference, out, start, min(TILE, end - start))
 
@@ -63,6 +66,7 @@ def evaluate(
     unit: np.ndarray,
     surfaces: np.ndarray,
     intercepts: np.ndarray,
+    mixtures: np.ndarray,
     y: np.ndarray,
     quantity: int,
     scratch: Scratch,
@@ -74,9 +78,8 @@ def evaluate(
         for group in range(len(y)):
             _fit_cubics(tilts.link_table, tilts.gamma[draws[k]], scratch.r, group * WIDTH, scratch.cubics)
             sums = out[min(k, len(out) - 1), group]
-            _at_points(
-                surfaces[k], intercepts[draws[k]], group * WIDTH, scratch.cubics, y[group], quantity, sums
-            )
+            noise = noise_at(surfaces[k], group * WIDTH, intercepts[draws[k]])
+            _at_points(noise, mixtures[draws[k]], scratch.cubics, y[group], quantity, sums)
 
 
 @kernel
@@ -112,18 +115,12 @@ def _fit_cubics(link_table: np.ndarray, gamma: float, r: np.ndarray, i: int, cub
 
 @kernel
 def _at_points(
-    surfaces: np.ndarray,
-    intercepts: np.ndarray,
-    i: int,
-    cubics: np.ndarray,
-    y: np.ndarray,
-    quantity: int,
-    out: np.ndarray,
+    noise: Noise, mixture: np.ndarray, cubics: np.ndarray, y: np.ndarray, quantity: int, out: np.ndarray
 ) -> None:
-    noise = noise_at(surfaces, i, intercepts)
     for point in range(len(y)):
         score = score_of(noise, load(y, (point, 0)))
-        cell, t = cell_of(normal_cdf(score.u)[0] * CELLS, CELLS)
+        base = mixed(mixture, score.u, repeat(1.0))
+        cell, t = cell_of(base.tail * CELLS, CELLS)
         at, rest = cell * WIDTH + load(_LANE_NUMBERS, 0), 1.0 - t
         left, middle, right = look_up(cubics[1], at), look_up(cubics[2], at), look_up(cubics[3], at)
         if quantity == CDF:
@@ -133,7 +130,11 @@ def _at_points(
             value = minimum(look_up(cubics[0], at) + t * rise, 1.0)
         else:
             tilt = 0.5 * (left * rest * rest + right * t * t) + middle * (0.5 + t * rest)
-            value = log(tilt * score.slope * CELLS) - noise.log_scale - 0.5 * score.u * score.u + _LOG_PEAK
+            value = log(tilt * score.slope * CELLS) - noise.log_scale
+            if mixture.shape[1]:
+                value += log_mixed(base, score.u) + _LOG_PEAK
+            else:
+                value = value - 0.5 * score.u * score.u + _LOG_PEAK
             if quantity == DENSITY:
                 value = exp(value) * minimum(maximum(value + 80.0, 0.0), 1.0)  # 0 where exp is clipped
         add_to(out, (point, 0), value)

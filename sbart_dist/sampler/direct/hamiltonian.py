@@ -50,14 +50,19 @@ def move_jointly(state: State, current: float, end: int) -> float:
 
 
 @kernel
-def stretch_group(state: State) -> None:
-    """A random walk on one scale, which takes its weights along. Masses depend on the scales, so trajectories can't."""
+def stretch_groups(state: State) -> None:
+    """Random walks on single scales, which take their weights along. The offsets are then out of date."""
     position, rng = state.vectors.position, state.rng
-    scale = state.model.first_scale + below(rng, state.model.n_scales)
-    before, current = position[scale], base_log_posterior(state, plain_bool(False))
-    position[scale] += random_step(rng, 0.1, 1.5)
-    if not accepts(rng, base_log_posterior(state, plain_bool(False)) - current):
-        position[scale] = before
+    current = base_log_posterior(state, plain_bool(False))
+    for _ in range(state.tuning.stretches):
+        scale = state.model.first_scale + below(rng, state.model.n_scales)
+        before = position[scale]
+        position[scale] += random_step(rng, 0.1, 1.5)
+        proposed = base_log_posterior(state, plain_bool(False))
+        if accepts(rng, proposed - current):
+            current = proposed
+        else:
+            position[scale] = before
 
 
 @kernel

@@ -3,11 +3,12 @@
 import numpy as np
 
 from sbart_dist.sampler.direct.base import parts
+from sbart_dist.sampler.direct.base.mixture import back_through_mixture, log_mixed, mixed
 from sbart_dist.sampler.direct.base.noise import Noise, back_through_score, noise_at, score_of
 from sbart_dist.sampler.direct.base.scales import finish_gradient, set_weights
 from sbart_dist.sampler.direct.state import LOCATION, SCALE, SKEW, SURFACES, TAIL, TILE, State
 from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS, spline
-from sbart_dist.sampler.numerics.elementary import log, normal_cdf
+from sbart_dist.sampler.numerics.elementary import log
 from sbart_dist.sampler.numerics.jit import inlined, kernel, plain_int
 from sbart_dist.sampler.numerics.lanes import (
     WIDTH,
@@ -133,15 +134,22 @@ def _exact(state: State, noise: Noise, i: int) -> tuple[Lanes, tuple[Lanes, ...]
     """The log density but for its normaliser, and its weighted derivatives in the four surfaces."""
     tables, slot, pair, lane = state.tables, state.scalars.slot, i // PAIR, i % PAIR
     score, weight = score_of(noise, load(state.rows.y, (0, i))), load(state.rows.weight, i)
-    below, bell = normal_cdf(score.u)
-    place, tilt, rise = below * CELLS, repeat(0.0), repeat(0.0)
+    base = mixed(state.base.scores.mixture, score.u, repeat(1.0))
+    place, tilt, rise = base.tail * CELLS, repeat(0.0), repeat(0.0)
     for knot in range(KNOTS):
         value, slope, _ = spline(place, knot)
         height = load(tables.height, (slot, pair, knot, lane))
         store(tables.observed, (pair, knot, lane), value)
         tilt, rise = tilt + value * height, rise + slope * height
-    by_u = (rise / tilt * bell * CELLS - score.u) * weight
-    log_density = log(tilt * score.slope) - noise.log_scale - 0.5 * score.u * score.u
+    log_density = log(tilt * score.slope) - noise.log_scale
+    if state.base.scores.mixture.shape[1]:
+        by_tail, by_density = rise / tilt * CELLS * weight, weight / base.density
+        back_through_mixture(state.base.scores, score.u, repeat(1.0), by_tail, by_density)
+        by_u = by_tail * base.density + by_density * base.derivative
+        log_density += log_mixed(base, score.u)
+    else:
+        by_u = (rise / tilt * base.density * CELLS - score.u) * weight
+        log_density -= 0.5 * score.u * score.u
     return log_density, back_through_score(noise, score, by_u, weight)
 
 
@@ -151,7 +159,8 @@ def _interval(state: State, noise: Noise, i: int) -> tuple[Lanes, tuple[Lanes, .
     tables, slot, pair, lane = state.tables, state.scalars.slot, i // PAIR, i % PAIR
     low, high = score_of(noise, load(state.rows.y, (0, i))), score_of(noise, load(state.rows.y, (1, i)))
     side = copysign(1.0, 0.0 - low.u - high.u)  # the nearer tail keeps its precision
-    (low_tail, low_bell), (high_tail, high_bell) = normal_cdf(side * low.u), normal_cdf(side * high.u)
+    low_tail, low_bell, _ = mixed(state.base.scores.mixture, low.u, side)
+    high_tail, high_bell, _ = mixed(state.base.scores.mixture, high.u, side)
     mass = absolute(high_tail - low_tail) + _LEAST_MASS
     middle = (0.5 + 0.5 * side * (low_tail + high_tail - 1.0)) * CELLS
     half = maximum(mass * (CELLS / 2), _LEAST_HALF_WIDTH)
@@ -167,6 +176,8 @@ def _interval(state: State, noise: Noise, i: int) -> tuple[Lanes, tuple[Lanes, .
             high_tilt + at_high * height,
         )
     weight, zero = load(state.rows.weight, i) / tilt, repeat(0.0)
+    back_through_mixture(state.base.scores, low.u, side, 0.0 - side * low_tilt * weight / mass, zero)
+    back_through_mixture(state.base.scores, high.u, side, side * high_tilt * weight / mass, zero)
     a = back_through_score(noise, low, (_FLUSH - low_bell / mass * low_tilt * weight) - _FLUSH, zero)
     b = back_through_score(noise, high, (high_bell / mass * high_tilt * weight + _FLUSH) - _FLUSH, zero)
     return log(mass) + log(tilt), (a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3])

@@ -18,8 +18,9 @@ TILE = 768  # rows that go through the base together, so that a network's units 
 BASE_MOVE, JOINT_MOVE = range(2)
 GAMMA, LOG_SIGMA_MU, FIRST_LEAF = range(3)  # the tilt's coordinates
 
-# Weights that share a prior sd. It is exp(own sd * own scale + shared sd * shared scale), for standard normal scales.
-GROUP = np.dtype([("start", "i8"), ("stop", "i8"), ("scale", "i8", 2), ("sd", "f8", 2)])
+# Weights that share a prior sd. Its log is the sum over two standard normal scales of sd * scale, and that
+# times `upper` for a scale above 0.
+GROUP = np.dtype([("start", "i8"), ("stop", "i8"), ("scale", "i8", 2), ("sd", "f8", 2), ("upper", "f8", 2)])
 # Weights that share a mass. It is learned, or else follows that of the weight `leader`, if that is not -1.
 POOL = np.dtype([("start", "i8"), ("stop", "i8"), ("leader", "i8"), ("most_information", "f8")])
 SCALARS = np.dtype(
@@ -37,7 +38,7 @@ SCALARS = np.dtype(
 MODEL = np.dtype(
     [
         *((name, "f8") for name in ("tau_mean", "gamma_mean", "gamma_sd", "rho_shape", "rho_rate")),
-        *((name, "f8") for name in ("concentration_a", "concentration_b", "exclusion_weight", "spectrum_df")),
+        *((name, "f8") for name in ("concentration_a", "concentration_b", "spectrum_df")),
         ("split_probability", "f8", NODES),
         ("stop_probability", "f8"),  # epsilon, from the rejection penalty
         ("total_weight", "f8"),
@@ -52,6 +53,7 @@ TUNING = np.dtype(
         ("leaps", "i8", 2),  # of each Hamiltonian move
         ("tree_visits", "i8"),
         ("first_tree", "i8"),
+        ("stretches", "i8"),
         ("is_greedy", "?"),  # moves may then take a clear gain that the exact test would refuse
     ]
 )
@@ -78,6 +80,8 @@ class Surfaces(NamedTuple):
 
     varying: np.ndarray  # (SURFACES, width)
     intercepts: np.ndarray  # (SURFACES,), added after the varying part is limited
+    mixture: np.ndarray  # (3, components): see `base.mixture`
+    by_mixture: np.ndarray  # (3, components, WIDTH): the derivatives in it, before their lanes are added up
 
 
 class Coordinates(NamedTuple):

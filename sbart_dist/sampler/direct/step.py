@@ -5,7 +5,7 @@ import numpy as np
 from sbart_dist.sampler.direct import warmup
 from sbart_dist.sampler.direct.base import parts
 from sbart_dist.sampler.direct.base.scales import recentre_scales
-from sbart_dist.sampler.direct.hamiltonian import move_base, move_jointly, stretch_group
+from sbart_dist.sampler.direct.hamiltonian import move_base, move_jointly, stretch_groups
 from sbart_dist.sampler.direct.likelihood import base_log_posterior
 from sbart_dist.sampler.direct.state import BASE_MOVE, JOINT_MOVE, State, Stats
 from sbart_dist.sampler.direct.tilt.backfitting import update_terms
@@ -28,7 +28,7 @@ def step(state: State, stats: Stats) -> None:
     if due.recentring:
         recentre_scales(state)
     if due.stretching:
-        stretch_group(state)
+        stretch_groups(state)
     _update_base(state, stats)
     parts.move(state.base.linear, state)
     parts.move(state.base.cached, state)

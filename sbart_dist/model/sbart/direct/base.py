@@ -2,25 +2,27 @@
 
 import numpy as np
 
+from sbart_dist.model.sbart.direct.parts.curves import CurvesPart
 from sbart_dist.model.sbart.direct.parts.intercepts import InterceptsPart
 from sbart_dist.model.sbart.direct.parts.levels import LevelsPart
+from sbart_dist.model.sbart.direct.parts.mixture import MixturePart
 from sbart_dist.model.sbart.direct.parts.network import NetworkPart
-from sbart_dist.model.sbart.direct.parts.part import Draws, Part, Shape
+from sbart_dist.model.sbart.direct.parts.part import Draws, Part, Shape, Training
 from sbart_dist.model.sbart.direct.parts.slopes import SlopesPart
-from sbart_dist.model.sbart.direct.weights import WeightsBuilder
-from sbart_dist.model.sbart.settings import Prior
+from sbart_dist.model.sbart.direct.weights import WeightsBuilder, start_at
+from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct.allocation import Features, Weights, rounded_up
 from sbart_dist.sampler.direct.state import SURFACES, Coordinates, Vectors
 from sbart_dist.sampler.numerics.arrays import aligned_zeros
 from sbart_dist.sampler.numerics.lanes import WIDTH
 from sbart_dist.sampler.numerics.products import PAIR
 
-PARTS: tuple[type[Part], ...] = (NetworkPart, LevelsPart, InterceptsPart, SlopesPart)
+PARTS: tuple[type[Part], ...] = (NetworkPart, LevelsPart, InterceptsPart, SlopesPart, CurvesPart, MixturePart)
 
 
 class BaseDensity:
-    def __init__(self, shape: Shape, prior: Prior) -> None:
-        self.parts = [part(shape, prior) for part in PARTS]
+    def __init__(self, shape: Shape, settings: Settings) -> None:
+        self.parts = [part(shape, settings) for part in PARTS]
         self.dims = {name: dims for part in self.parts for name, dims in part.dims().items()}
         self._cached = [part for part in self.parts if not part.is_linear]
         self._linear = [part for part in self.parts if part.is_linear]
@@ -34,11 +36,16 @@ class BaseDensity:
         )
         return cached, linear
 
-    def start(self, vectors: Vectors, rng: np.random.Generator) -> None:
+    def start(self, vectors: Vectors, rows: Training, rng: np.random.Generator) -> None:
         start_sd = self.weights.start_sd
         vectors.position[: len(start_sd)] = start_sd * rng.normal(size=len(start_sd))
         for part in self.parts:
-            part.start(self._own(part, vectors), rng)
+            first = self.weights.places[part.name].start
+            start_at(
+                self.weights,
+                vectors.position,
+                {first + k: value for k, value in part.start(rows, rng).items()},
+            )
 
     def variables(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """Those of `dims`, from the weights (draws, weights)."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from sbart_dist.model.sbart.chain import Engine
 from sbart_dist.model.sbart.direct.base import BaseDensity
-from sbart_dist.model.sbart.direct.parts.part import Shape
-from sbart_dist.model.sbart.direct.warmup import disperse, plan_for, set_plan
+from sbart_dist.model.sbart.direct.parts.part import Shape, Training
+from sbart_dist.model.sbart.direct.warmup import disperse, plan_for, set_effort, set_stages
 from sbart_dist.model.sbart.priors import log_link, model_of
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct import state as s
@@ -17,6 +17,8 @@ from sbart_dist.sampler.direct.step import run
 from sbart_dist.sampler.direct.tilt.links import LINK_GRID
 from sbart_dist.sampler.forest.records import Model
 from sbart_dist.sampler.numerics.products import PAIR
+
+_FAR = 4.0  # in standardised y: outliers and open ends count as this far out in the choice of a start
 
 
 class Problem(NamedTuple):
@@ -34,10 +36,10 @@ class DirectEngine(Engine):
     stats_dtype = s.STATS
 
     def __init__(self, settings: Settings, problem: Problem, shape: Shape, warmup: int, seed: int) -> None:
-        prior, self.base = settings.prior, BaseDensity(shape, settings.prior)
+        prior, self.base = settings.prior, BaseDensity(shape, settings)
         self.problem = _in_whole_pairs(problem)  # in the sampler's order
-        (features, *rows), weights = self.problem, self.base.weights
-        dtype = parameter_dtype(settings.n_trees, len(set(problem.predictor_of)), len(weights.unit_sd))
+        (features, ends, weight, predictor_of), weights = self.problem, self.base.weights
+        dtype = parameter_dtype(settings.n_trees, len(set(predictor_of)), len(weights.unit_sd))
         self.parameters = np.zeros(1, dtype)
         self.state = allocate(
             _model_record(settings, self.problem, weights),
@@ -45,17 +47,25 @@ class DirectEngine(Engine):
             self.parameters[0],
             partial(self.base.records, features=features),
             features.unit,
-            *rows,
+            ends,
+            weight,
+            predictor_of,
             link_table(settings),
             seed,
         )
         beside = prior.tilt_beside_network if shape.has_network else 1
         self.state.tilt.hyper["sigma_mu_scale"] = prior.sigma_mu_scale * beside
-        set_plan(self.state, self.base, *plan_for(shape, warmup), warmup)
-        disperse(self.state, self.base, settings, np.random.default_rng(seed))
+        self.plan = plan_for(shape, warmup, settings.base_rules)
+        set_stages(self.state, self.base, self.plan)
+        training = Training(problem.features, problem.ends.clip(-_FAR, _FAR).mean(axis=1), problem.weight)
+        disperse(self.state, self.base, settings, training, np.random.default_rng(seed))
 
     def _run(self, words: np.ndarray, keep: np.ndarray, kept: np.ndarray, stats: np.ndarray) -> None:
-        run(self.state, words, keep, kept, stats)
+        left = max(self.plan.warmup - self.state.scalars["iteration"], 0)
+        for effort, part in zip(self.plan.efforts, (slice(0, left), slice(left, None)), strict=True):
+            if len(keep[part]):
+                set_effort(self.state, effort)
+                run(self.state, words, keep[part], kept[keep[: part.start].sum() :], stats[part])
 
     def carried(self) -> dict[str, np.ndarray]:
         state = self.state

@@ -1,7 +1,7 @@
 """What each part of the model sees of the predictors. All of it is learnt from the training rows, with no seed."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,17 +13,20 @@ from sbart_dist.model.posterior import evenly_spaced
 from sbart_dist.model.preprocessing.column_encoding import Categorical, Numeric, labelled_codes
 from sbart_dist.model.preprocessing.table_encoding import Encoding
 from sbart_dist.model.sbart.direct.parts.part import Shape
+from sbart_dist.model.sbart.direct.polynomials import Polynomials
 from sbart_dist.model.sbart.direct.predictor_transform import PredictorTransform
 from sbart_dist.sampler.direct.allocation import Features
 
-_MOST_INPUTS, _MOST_WARPS, _MOST_CONTRASTS = 32, 8, 6
+_MOST_WARPS, _MOST_CONTRASTS = 8, 6
 _MOST_UNPOOLED_LEVELS = 12
 _RANKED_ROWS = 1500
 _LEAST_VARIANCE, _MOST_VARIANCE = 1e-10, 0.15  # of a contrast, among standardised inputs
-_STORED_TRANSFORMS = {
-    "linear": "linear",
-    "input_transforms": "input_tamings",
-}  # fields, and their stored keys
+# The fields that are lists of named tuples, and their stored keys.
+_STORED_TUPLES = (
+    ("linear", "linear", PredictorTransform),
+    ("input_transforms", "input_tamings", PredictorTransform),
+    ("polynomials", "polynomials", Polynomials),
+)
 
 
 @dataclass(frozen=True)
@@ -36,27 +39,29 @@ class FeatureMap:
     warped: list[int]
     contrasts: list[list[float]]  # weights on the inputs
     factors: list[str]  # the categories with so many levels that their effects are pooled
+    curved: list[int] = field(default_factory=list)  # the ordered columns that have no warp
+    polynomials: list[Polynomials] = field(default_factory=list)
 
     @classmethod
-    def fit(cls, encoding: Encoding, X: pd.DataFrame, y: np.ndarray) -> Self:
+    def fit(cls, encoding: Encoding, X: pd.DataFrame, y: np.ndarray, most_inputs: int = 32) -> Self:
         unit, standard = encoding.transform(X)
         owners = [predictor for predictor in encoding.used for _ in predictor.columns]
         factors = [p.name for p in encoding.used if len(_levels(p)) > _MOST_UNPOOLED_LEVELS]
         plain = [j for j, owner in enumerate(owners) if owner.name not in factors]
         ordered = {j for j in plain if len(np.unique(unit[:, j])) > 2}
         ranked = (
-            _by_relevance(unit, y, plain)
-            if len(ordered) > _MOST_WARPS or len(plain) > _MOST_INPUTS
-            else plain
+            _by_relevance(unit, y, plain) if len(ordered) > _MOST_WARPS or len(plain) > most_inputs else plain
         )
-        inputs = sorted(ranked[:_MOST_INPUTS])
-        warped = sorted([j for j in ranked[:_MOST_INPUTS] if j in ordered][:_MOST_WARPS])
+        inputs = sorted(ranked[:most_inputs])
+        warped = sorted([j for j in ranked[:most_inputs] if j in ordered][:_MOST_WARPS])
         transforms = {j: PredictorTransform.most_normal(standard[:, j], _zero_of(owners[j])) for j in inputs}
         linear = [
             None if owner.name in factors else _most_linear(standard[:, j], y, transforms.get(j))
             for j, owner in enumerate(owners)
         ]
-        features = cls(linear, inputs, list(transforms.values()), warped, [], factors)
+        curved = sorted(ordered - set(warped))
+        polynomials = [Polynomials.fit(transform(standard[:, j])) for j in curved if (transform := linear[j])]
+        features = cls(linear, inputs, list(transforms.values()), warped, [], factors, curved, polynomials)
         return replace(
             features, contrasts=_contrasts(features._transformed(standard), np.isin(inputs, list(ordered)))
         )
@@ -81,7 +86,9 @@ class FeatureMap:
                 np.array([place.get(label, -1) for label in labels])[codes],
                 first + len(known),
             )
-        return Features(unit, linear, np.hstack(inputs), np.cos(np.pi * self._places(transformed)), levels)
+        cosines = np.cos(np.pi * self._places(transformed))
+        terms = [own(linear[:, j]) for j, own in zip(self.curved, self.polynomials, strict=True)]
+        return Features(unit, linear, np.hstack(inputs), cosines, levels, np.hstack([unit[:, :0], *terms]))
 
     def levels(self, encoding: Encoding) -> dict[str, list[str | None]]:
         return {p.name: _levels(p) for p in encoding.used if p.name in self.factors}
@@ -91,19 +98,25 @@ class FeatureMap:
             len(self.warped) + len(self.inputs) + len(self.contrasts),
             self.levels(encoding).values(),
         )
-        return Shape(channels, len(self.warped), units, list(map(len, levels)), len(self.linear))
+        return Shape(channels, len(self.warped), units, list(map(len, levels)), len(self.linear), self.curved)
+
+    def left_out(self, encoding: Encoding) -> list[str]:
+        """The columns that the network has no room for."""
+        return [name for j, name in enumerate(encoding.columns) if self.linear[j] and j not in self.inputs]
 
     def to_dict(self) -> dict[str, Any]:
         saved = asdict(self)
-        for field, key in _STORED_TRANSFORMS.items():
-            saved[key] = [transform and list(transform) for transform in saved.pop(field)]
+        for name, key, _ in _STORED_TUPLES:
+            saved[key] = [numbers and list(numbers) for numbers in saved.pop(name)]
+        if not self.curved:  # a chain that release 0.1.0 began must keep its context
+            del saved["curved"], saved["polynomials"]
         return saved
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
         fields = dict(saved)
-        for field, key in _STORED_TRANSFORMS.items():
-            fields[field] = [numbers and PredictorTransform(*numbers) for numbers in fields.pop(key)]
+        for name, key, kind in _STORED_TUPLES:
+            fields[name] = [numbers and kind(*numbers) for numbers in fields.pop(key, [])]
         return cls(**fields)
 
     def _places(self, transformed: np.ndarray) -> np.ndarray:

@@ -1,92 +1,126 @@
-"""Decides from the training data whether the base has its network.
+"""Chooses the form of the base by the leave-one-out density of a short run of each.
 
-With one or two predictors at work the tilt can describe a bend in the mean by itself. Where y has several modes it does
-so better than the network, and with both free the estimates are worse. So short runs of each part alone choose. Where
-they tie on a clear bend, the network takes the bend and leaves the spread and shape to the tilt.
+The network helps where the mean or spread is far from linear, and the mixture where modes are too narrow for the tilt.
+Elsewhere they only add noise, so the simplest form whose score is within error of the best is taken. Neither a seed
+nor the chains' length enters into the choice.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
+from scipy.special import log_softmax, logsumexp
 
 from sbart_dist.model.posterior import evenly_spaced
+from sbart_dist.model.sbart.direct.densities import Densities
 from sbart_dist.model.sbart.direct.engine import DirectEngine, Problem
 from sbart_dist.model.sbart.direct.parts.part import Shape
+from sbart_dist.model.sbart.direct.variables import as_draws
 from sbart_dist.model.sbart.settings import Prior, Settings
-from sbart_dist.sampler.direct.state import SLOPED
+from sbart_dist.model.tabulated import RESOLUTION
+from sbart_dist.sampler.direct.tilt.splines import CELLS
 
-_ROWS = 1500
-_WARMUP, _KEPT = 160, 60
-_FEW_PREDICTORS = 2
-# Gains in log likelihood that the network must make over the slopes: in all, and the least and most for a row.
-_LEAST_TOTAL_GAIN, _LEAST_GAINS = 100.0, (0.02, 0.2)
-_MOST_GAIN = 0.55  # that of a bend of 1.4 times the noise's sd, which is more than the tilt describes well
-_MARGIN = 0.05  # for a row; within it the tilt and the network are tied
-_ALONE = 0.85  # the share of the splits that makes a predictor the only one at work
-_BEND_ONLY = {"network_scale_sd": 0.0, "network_shape_sd": 0.0, "tilt_beside_network": 1.0}
+_LEAST_ROWS, _ROW_SHARE = 1500, 1 / 8  # of a larger table
+_WARMUP, _NETWORK_WARMUP = 180, 300  # a network is slower to learn
+_DRAWS, _THIN = 40, 2
+_RUN_ERROR = 4.0  # in a total score, from the shortness of the runs; the rows' standard error comes on top
+_MISFIT_LEVEL = 0.001
 
 
 class Choice(NamedTuple):
-    uses_network: bool
+    shape: Shape
     notes: list[str]
     prior: Prior
 
 
 class _Trial(NamedTuple):
-    fit: float  # the posterior mean log likelihood of a row, up to a constant
-    sloped: set[int]  # the predictors that mostly have a slope
-    split_shares: np.ndarray
+    shape: Shape
+    scores: np.ndarray  # (rows,): the leave-one-out log density, or log probability
+    is_misfit: bool
 
 
-def choose_network(settings: Settings, problem: Problem, shape: Shape) -> Choice:
-    """Neither a seed nor the chains' length enters into the choice."""
-    prior = settings.prior
-    if settings.network != "auto" or not shape.channels:
-        return Choice(bool(settings.network and shape.channels), [], prior)
+def choose_form(settings: Settings, problem: Problem, shape: Shape) -> Choice:
+    networks = _options(settings.network if shape.channels else False)
+    forms = [
+        shape._replace(is_network_on=has_network, has_mixture=has_mixture)
+        for has_mixture, has_network in product(_options(settings.mixture), networks)
+    ]
+    if len(forms) == 1:
+        return Choice(forms[0], [], settings.prior)
 
-    def choice(is_on: bool, reason: str) -> Choice:
-        return Choice(is_on, [f"{reason}, so the base model's network is {'on' if is_on else 'off'}."], prior)
+    rows = len(problem.ends)
+    sample = problem.subset(evenly_spaced(rows, max(_LEAST_ROWS, int(rows * _ROW_SHARE))))
 
-    sample = problem.subset(evenly_spaced(len(problem.ends), _ROWS))
-    linear = _try(settings, sample, shape.without_network())
-    if len(linear.sloped) > _FEW_PREDICTORS:
-        return choice(True, "Several predictors matter")
-    network = _try(settings, sample, shape)
-    bend = network.fit - linear.fit
-    if bend < np.clip(_LEAST_TOTAL_GAIN / problem.weight.sum(), *_LEAST_GAINS):
-        return choice(False, "The mean and spread of y are nearly linear")
-    if bend < _MOST_GAIN:
-        tilt = _try(settings, sample, shape.without_network(), is_tilted=True)
-        lead = tilt.fit - network.fit
-        is_tied_on_one = abs(lead) <= _MARGIN and _has_one_predictor(tilt)
-        if is_tied_on_one and bend > max(_LEAST_GAINS) and _is_left_to_us(prior):
-            note = "The mean of y bends with one predictor, so the base model's network is on for the mean alone."
-            return Choice(True, [note], prior.model_copy(update=_BEND_ONLY))
-        if is_tied_on_one or lead > _MARGIN:
-            return choice(False, "The tilt describes the few predictors that matter")
-    return choice(True, "The mean or spread of y is far from linear")
+    def total(trial: _Trial) -> float:
+        return trial.scores @ sample.weight
 
+    def is_near_best(trial: _Trial) -> bool:
+        """A gain on the sample is a gain on all the rows, whose total grows faster than its error."""
+        gap, error = _margin(max(trials, key=total), trial, sample.weight)
+        return gap <= _RUN_ERROR + error * np.sqrt(len(sample.ends) / rows)
 
-def _has_one_predictor(tilt: _Trial) -> bool:
-    return tilt.split_shares.max() > _ALONE and tilt.sloped <= {int(tilt.split_shares.argmax())}
+    trials = [_try(settings, sample, form) for form in forms[: len(networks)]]
+    if max(trials, key=total).is_misfit:  # only then can a mixture gain enough to be worth a run
+        trials += [_try(settings, sample, form) for form in forms[len(networks) :]]
+    chosen = next(filter(is_near_best, trials))
+    rivals = [trial for trial in trials if trial is not chosen]
+    notes = [_note(chosen, max(rivals, key=total), sample.weight)] if rivals else []
+    return Choice(chosen.shape, notes, settings.prior)
 
 
-def _is_left_to_us(prior: Prior) -> bool:
-    return all(getattr(prior, name) == getattr(Prior(), name) for name in _BEND_ONLY)
+def _options(setting: str | bool) -> list[bool]:
+    return [False, True] if setting == "auto" else [bool(setting)]
 
 
-def _try(settings: Settings, problem: Problem, shape: Shape, is_tilted: bool = False) -> _Trial:
-    iterations = _WARMUP + _KEPT * (2 if is_tilted else 1)
-    own = settings if is_tilted else settings.model_copy(update={"n_trees": 1, "link": "probit"})
-    engine = DirectEngine(own, problem, shape, _WARMUP, seed=0)
-    if not is_tilted:
-        engine.state.warmup.plan["tilt_from"] = iterations
-    kept, stats = engine.iterate(np.arange(iterations) >= iterations - _KEPT)
-    slopes = kept["weights"][:, engine.base.weights.places["slopes"]]
-    is_in = (slopes != 0).mean(axis=0).reshape(SLOPED, -1).max(axis=0) > 0.8
-    cumulative = kept["cumulative_share"]
-    return _Trial(
-        float(stats["log_likelihood"][-_KEPT:].mean() / problem.weight.sum()),
-        set(problem.predictor_of[is_in].tolist()),
-        (np.diff(cumulative, prepend=0) / cumulative[:, -1:]).mean(axis=0),
+def _try(settings: Settings, problem: Problem, shape: Shape) -> _Trial:
+    warmup = _NETWORK_WARMUP if shape.has_network else _WARMUP
+    engine = DirectEngine(settings, problem, shape, warmup, seed=0)
+    after_warmup = np.arange(1 - warmup, 1 + _DRAWS * _THIN)
+    kept = engine.iterate((after_warmup > 0) & (after_warmup % _THIN == 0))[0]
+    densities, every = Densities(settings, engine.base, as_draws(kept, engine.base)), np.arange(_DRAWS)
+    below, above = densities.at(problem.features, problem.ends, "cdf", every, False).transpose(2, 0, 1)
+    log_likelihood = np.where(
+        problem.ends[:, 0] == problem.ends[:, 1],
+        densities.at(problem.features, problem.ends[:, :1], "log_density", every, False)[..., 0],
+        np.log(np.maximum(above - below, RESOLUTION)),
     )
+    log_weights = leave_one_out_weights(log_likelihood)
+    pit = below + (above - below) * np.random.default_rng(0).random(len(problem.ends))
+    is_misfit = _is_uneven((np.exp(log_weights) * pit).sum(axis=0), problem.weight)
+    return _Trial(shape, logsumexp(log_weights + log_likelihood, axis=0), is_misfit)
+
+
+def leave_one_out_weights(log_likelihood: np.ndarray) -> np.ndarray:
+    """Log weights on the draws that take each row out of the posterior: (draws, rows), as the log likelihood is.
+
+    They are truncated importance weights (Ionides, 2008).
+    """
+    most = logsumexp(-log_likelihood, axis=0) - 0.5 * np.log(len(log_likelihood))
+    return log_softmax(np.minimum(-log_likelihood, most), axis=0)
+
+
+def _is_uneven(pit: np.ndarray, weight: np.ndarray) -> bool:
+    """Modes that are drawn too wide leave the values of F(y | x) in clumps."""
+    counts = np.histogram(pit.clip(0, 1), CELLS, (0, 1), weights=weight * weight.sum() / (weight @ weight))[0]
+    return bool(stats.chisquare(counts).pvalue < _MISFIT_LEVEL)
+
+
+def _margin(trial: _Trial, other: _Trial, weight: np.ndarray) -> tuple[float, float]:
+    """The total of the differences in score, and its standard error."""
+    gaps = trial.scores - other.scores
+    return gaps @ weight, np.sqrt(np.square(gaps - np.average(gaps, weights=weight)) @ weight)
+
+
+def _note(chosen: _Trial, rival: _Trial, weight: np.ndarray) -> str:
+    gain, error = _margin(chosen, rival, weight)
+    compared = f"{abs(gain):,.1f} {'higher' if gain >= 0 else 'lower'} than with {_name(rival.shape)}"
+    return (
+        f"The base model has {_name(chosen.shape)}. In short trial runs its leave-one-out log density was {compared} "
+        f"(standard error {error:,.1f}){'.' if gain >= 0 else ', which is too close to prefer the larger model.'}"
+    )
+
+
+def _name(shape: Shape) -> str:
+    network = "the network" if shape.has_network else "no network"
+    return f"{network} and a mixture of normals for its noise" if shape.has_mixture else network

@@ -2,15 +2,17 @@
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from sbart_dist.model.sbart.direct.chain import DirectChain
 from sbart_dist.model.sbart.direct.parts.intercepts import intercept_means
+from sbart_dist.model.sbart.direct.parts.mixture import PRIOR_MEANS
 from sbart_dist.model.sbart.prior_tilts import draw_basis, draw_by_rejection, draw_forest, tree_outputs
 from sbart_dist.model.sbart.priors import exclusion_weight, log_link
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct import state as s
 from sbart_dist.sampler.direct.allocation import Features
+from sbart_dist.sampler.direct.base.mixture import LEAST_SD, NORMAL_SHARE
 from sbart_dist.sampler.direct.base.network import WAVES
 from sbart_dist.sampler.direct.base.noise import REACH
 from sbart_dist.sampler.direct.tilt.splines import CELLS, KNOTS, SCORES
@@ -36,11 +38,15 @@ def draw_with_outcomes(
     waves = np.sqrt(2) * np.cos(trees["frequency"][..., None] * SCORES + trees["phase"][..., None])
     r = scalars["gamma"][:, None, None] + tree_outputs(trees, features.unit).transpose(0, 2, 1) @ waves
     heights = np.exp(log_link(settings, r))
+    means, sds, shares = _components(chain, parameters["weights"])
 
     def propose(draw: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        score, k, tail = rng.normal(size=len(draw)), skew[draw, row], LEAST_TAIL + np.exp(log_tail[draw, row])
+        component = (shares[draw, :-1].cumsum(axis=1) < rng.random((len(draw), 1))).sum(axis=1)
+        score = rng.normal(means[draw, component], sds[draw, component])
+        level = (shares[draw] * ndtr((score[:, None] - means[draw]) / sds[draw])).sum(axis=1)
+        k, tail = skew[draw, row], LEAST_TAIL + np.exp(log_tail[draw, row])
         residual = (np.sinh(tail * score + k) - np.sinh(k)) / (tail * np.cosh(k))
-        chance = (_SPLINES(ndtr(score)) * heights[draw, row]).sum(axis=1)
+        chance = (_SPLINES(level) * heights[draw, row]).sum(axis=1)
         return location[draw, row] + np.exp(log_scale[draw, row]) * residual, np.log(chance + 1e-300)
 
     return parameters, draw_by_rejection(settings, location.shape, propose, rng), coordinates
@@ -52,6 +58,8 @@ def surfaces(settings: Settings, chain: DirectChain, weights: np.ndarray) -> np.
     result = _offsets(places, features, weights)
     slopes = weights[:, places["slopes"]].reshape(len(weights), s.SLOPED, chain.shape.columns)
     result[:, : s.SLOPED] += slopes @ features.linear.T
+    curves = weights[:, places["curves"]]
+    result[:, s.LOCATION] += curves @ features.polynomials[:, : curves.shape[1]].T
     result /= np.hypot(1, result / np.reshape(REACH, (-1, 1)))
     intercepts = weights[:, places["intercepts"]] + intercept_means(settings.prior)
     return (result + intercepts[..., None]).transpose(1, 0, 2)
@@ -60,15 +68,32 @@ def surfaces(settings: Settings, chain: DirectChain, weights: np.ndarray) -> np.
 def _draw_weights(
     settings: Settings, chain: DirectChain, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    prior, columns = chain.engine.base.weights, chain.shape.columns
+    prior = chain.engine.base.weights
     coordinates = rng.normal(size=(draws, len(prior.unit_sd)))
-    inclusion = rng.beta(1, exclusion_weight(settings, columns), (draws, s.SLOPED)).repeat(columns, axis=1)
-    coordinates[:, prior.places["slopes"]] *= rng.random(inclusion.shape) < inclusion
+    for block in ("location_slopes", "scale_slopes", "curves"):
+        sparse = coordinates[:, prior.places[block]]
+        sparse *= rng.random(sparse.shape) < rng.beta(
+            1, exclusion_weight(settings, sparse.shape[1]), (draws, 1)
+        )
     weights = coordinates * prior.unit_sd
     for group in prior.groups:
-        factor = np.exp(coordinates[:, group["scale"]] @ group["sd"])
+        scales = coordinates[:, group["scale"]]
+        factor = np.exp(np.minimum(scales, scales * group["upper"]) @ group["sd"])
         weights[:, group["start"] : group["stop"]] *= factor[:, None]
     return coordinates, weights
+
+
+def _components(chain: DirectChain, weights: np.ndarray) -> np.ndarray:
+    """The means, sds and shares of the score's mixture: (3, draws, components). The last is the standard normal."""
+    normal = np.tile(np.reshape([0.0, 1.0, 1.0], (3, 1, 1)), (1, len(weights), 1))
+    if not chain.shape.has_mixture:
+        return normal
+    own = (
+        weights[:, chain.engine.base.weights.places["mixture"]].reshape(-1, *PRIOR_MEANS.shape) + PRIOR_MEANS
+    )
+    normal[2] = NORMAL_SHARE
+    learned = [own[:, 0], LEAST_SD + np.exp(own[:, 1]), softmax(own[:, 2], axis=1) * (1 - NORMAL_SHARE)]
+    return np.concatenate([learned, normal], axis=-1)
 
 
 def _centre(chain: DirectChain, weights: np.ndarray) -> None:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sbart_dist.model.sbart.direct.base import BaseDensity
-from sbart_dist.model.sbart.direct.parts.part import Shape
+from sbart_dist.model.sbart.direct.parts.part import Shape, Training
+from sbart_dist.model.sbart.direct.screening import starting_shares
 from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct.state import State
 from sbart_dist.sampler.forest.records import ABSENT, LEAF, NODES
 
 NEVER = np.iinfo(np.int64).max
-# Iterations of the tilt with s uniform. In more, it fits a wide table's noise and is slow to let go.
+# Iterations of the tilt with s fixed. In more, it fits a wide table's noise and is slow to let go.
 _MOST_UNIFORM = 166
 
 
@@ -21,6 +22,7 @@ class Effort(NamedTuple):
     joint_leaps: int
     joint_every: int
     tree_visits: float  # as a share of the trees
+    stretches: int = 1
 
 
 class Stages(NamedTuple):
@@ -36,28 +38,59 @@ class Stages(NamedTuple):
     sparse: int  # s
 
 
-def plan_for(shape: Shape, warmup: int) -> tuple[Stages, Effort]:
-    """An iteration spends most on the part that does most."""
-    if shape.has_network:
-        return Stages(warmup // 5, warmup * 2 // 5, warmup * 3 // 4, warmup * 11 // 12), Effort(
-            24, 10, 5, 0.08
-        )
+class Plan(NamedTuple):
+    warmup: int
+    stages: Stages
+    efforts: tuple[Effort, Effort]  # in warm-up, and after it
+
+
+# An iteration spends most on the part that does most, but in warm-up the tilt must first grow. By `base_rules`:
+_WITH_NETWORK = {
+    1: (Effort(24, 10, 5, 0.08),) * 2,
+    2: (Effort(22, 10, 2, 0.3, 6), Effort(22, 10, 5, 0.08, 6)),
+}
+_WITHOUT_NETWORK = {1: (Effort(3, 12, 2, 0.3),) * 2, 2: (Effort(6, 10, 3, 0.24), Effort(2, 10, 3, 0.16))}
+
+
+def plan_for(shape: Shape, warmup: int, rules: int) -> Plan:
+    if shape.has_network or shape.has_mixture:
+        stages = Stages(warmup // 5, warmup * 2 // 5, warmup * 3 // 4, warmup * 11 // 12)
+        return Plan(warmup, stages, _WITH_NETWORK[rules])
     stages = Stages(warmup // 12, warmup // 2, warmup // 6, warmup // 6 + min(warmup // 3, _MOST_UNIFORM))
-    return stages, Effort(24 if shape.levels else 3, 12, 2, 0.3)
+    early, late = _WITHOUT_NETWORK[rules]
+    if shape.levels:
+        early, late = (
+            effort._replace(base_leaps=_WITH_NETWORK[rules][0].base_leaps) for effort in (early, late)
+        )
+    return Plan(warmup, stages, (early, late))
 
 
-def set_plan(state: State, base: BaseDensity, stages: Stages, effort: Effort, warmup: int) -> None:
-    first_iteration, plan = stages._asdict() | {"start": 0, "never": NEVER}, state.warmup.plan
+def set_stages(state: State, base: BaseDensity, plan: Plan) -> None:
+    stages, record = plan.stages, state.warmup.plan
+    first_iteration = stages._asdict() | {"start": 0, "never": NEVER}
     state.warmup.free_from[:] = [first_iteration[stage] for stage in base.weights.stages]
-    plan["scales_from"], plan["tilt_from"], plan["sparse_from"] = stages.shape, stages.tilt, stages.sparse
-    plan["greedy_for"], plan["warmup"], plan["joint_every"] = warmup // 5, warmup, effort.joint_every
-    state.tuning["leaps"] = effort.base_leaps, effort.joint_leaps
+    record["scales_from"], record["tilt_from"], record["sparse_from"] = (
+        stages.shape,
+        stages.tilt,
+        stages.sparse,
+    )
+    record["greedy_for"], record["warmup"] = plan.warmup // 5, plan.warmup
+
+
+def set_effort(state: State, effort: Effort) -> None:
+    state.warmup.plan["joint_every"] = effort.joint_every
+    state.tuning["leaps"], state.tuning["stretches"] = (
+        (effort.base_leaps, effort.joint_leaps),
+        effort.stretches,
+    )
     state.tuning["tree_visits"] = math.ceil(len(state.tilt.trees) * effort.tree_visits)
 
 
-def disperse(state: State, base: BaseDensity, settings: Settings, rng: np.random.Generator) -> None:
+def disperse(
+    state: State, base: BaseDensity, settings: Settings, rows: Training, rng: np.random.Generator
+) -> None:
     """Each chain starts from its own hidden weights, scales, intercepts and tilt, most of them from the prior."""
-    base.start(state.vectors, rng)
+    base.start(state.vectors, rows, rng)
     prior, scalars, trees, forest = settings.prior, state.scalars, state.tilt.trees, state.tilt.hyper
     scalars["gamma"] = prior.gamma_mean + 0.5 * prior.gamma_sd * rng.normal()
     scalars["rho"] = np.sqrt(prior.rho_shape / prior.rho_rate) * rng.lognormal(0, 0.4)
@@ -66,6 +99,11 @@ def disperse(state: State, base: BaseDensity, settings: Settings, rng: np.random
     trees["bandwidth"] = prior.tau_mean * rng.lognormal(0, 0.5, len(trees))
     trees["frequency"] = rng.normal(size=len(trees)) / scalars["rho"]
     trees["phase"] = rng.uniform(0, 2 * np.pi, len(trees))
-    forest["sigma_mu"] = forest["sigma_mu_scale"] * rng.lognormal(-1, 0.5)
+    # A tilt that starts too strong fades quickly. One that starts too weak never feels the modes that it could draw.
+    scale = prior.sigma_mu_scale if settings.base_rules > 1 else forest["sigma_mu_scale"]
+    forest["sigma_mu"] = scale * rng.lognormal(-1, 0.5)
     forest["concentration"] = max(len(state.tilt.cumulative_share), 1)
-    state.tilt.cumulative_share[:] = np.arange(1, len(state.tilt.cumulative_share) + 1)
+    shares = np.ones(len(state.tilt.cumulative_share))
+    if settings.base_rules > 1 and len(shares):
+        shares = starting_shares(rows, state.predictors.predictor_of)
+    state.tilt.cumulative_share[:] = shares.cumsum()

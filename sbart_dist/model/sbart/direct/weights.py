@@ -1,6 +1,7 @@
 """Lays the base's continuous parameters out in one vector, with their prior.
 
-Weights are normal, in groups. A group's sd is multiplied by one or two lognormal scales.
+Weights are normal, in groups. A group's sd is multiplied by one or two learned scales, each lognormal on either side
+of its median.
 """
 
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ _SCALE_START_SD = 0.3
 class Scale(NamedTuple):
     number: int
     log_sd: float
+    upper: float  # above the median, the log sd is multiplied by this
 
 
 class WeightsBuilder:
@@ -39,9 +41,9 @@ class WeightsBuilder:
         self._start_sd, self._stage = outer
         self.places[name] = slice(start, len(self._weights))
 
-    def scale(self, log_sd: float) -> Scale:
+    def scale(self, log_sd: float, upper: float = 1.0) -> Scale:
         self._scales += 1
-        return Scale(self._scales - 1, log_sd)
+        return Scale(self._scales - 1, log_sd, upper)
 
     def add(
         self,
@@ -83,3 +85,27 @@ class WeightsBuilder:
 
     def _pad(self) -> None:
         self.skip(whole_lanes(len(self._weights)) - len(self._weights))
+
+
+def start_at(weights: Weights, position: np.ndarray, values: dict[int, float]) -> None:
+    """Give some weights those values. Their groups' own scales grow to suit them, and all other weights stay put."""
+    before = _sds(weights, position)
+    for start, stop, (own, _), (log_sd, _), (upper, _) in weights.groups:
+        if places := [k for k in values if start <= k < stop]:
+            coordinates = np.array([values[k] for k in places]) / _sds(weights, position)[places]
+            growth = max(np.log(np.linalg.norm(coordinates) / np.sqrt(stop - start)), 0)
+            scale = min(position[own], upper * position[own]) + growth / log_sd
+            position[own] = max(scale, scale / upper)
+    after = _sds(weights, position)
+    position[: len(after)] *= np.divide(before, after, out=np.ones(len(after)), where=after > 0)
+    for k, value in values.items():
+        position[k] = value / after[k]
+
+
+def _sds(weights: Weights, position: np.ndarray) -> np.ndarray:
+    sds, groups = weights.unit_sd.astype(np.float64), weights.groups
+    scales = position[groups["scale"]]
+    factors = np.exp((np.minimum(scales, scales * groups["upper"]) * groups["sd"]).sum(axis=1))
+    for group, factor in zip(groups, factors, strict=True):
+        sds[group["start"] : group["stop"]] *= factor
+    return sds

@@ -1,4 +1,4 @@
-"""Slopes for the location and the log scale, under a beta-binomial prior on which columns have one.
+"""Slopes for the location, and perhaps the log scale, under a beta-binomial prior on which columns have one.
 
 A slope is proposed from a second-order expansion of the likelihood, with squared scores for its curvature. The exact
 likelihood corrects that, and is only computed for the few proposals that pass the first test (delayed acceptance).
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbart_dist.sampler.direct.likelihood import linear_log_posterior
-from sbart_dist.sampler.direct.state import SLOPED, Coordinates, State, Surfaces
+from sbart_dist.sampler.direct.state import Coordinates, State, Surfaces
 from sbart_dist.sampler.numerics.jit import kernel
 from sbart_dist.sampler.numerics.lanes import WIDTH, load, maximum, repeat, total
 from sbart_dist.sampler.numerics.products import add_to
@@ -20,9 +20,12 @@ _TOGGLES, _COLUMNS_PER_EXTRA_TOGGLE = 2, 20
 
 
 class Slopes(NamedTuple):
-    own: Coordinates  # (SLOPED * columns,), exactly 0 for a slope that is out
+    own: Coordinates  # (surfaces * columns,), exactly 0 for a slope that is out
     columns: np.ndarray  # (columns, width): what the slopes multiply
-    included: np.ndarray  # (1 + SLOPED * columns,): the number of slopes in the model, and then their indices
+    included: (
+        np.ndarray
+    )  # (1 + surfaces * columns,): the number of slopes in the model, and then their indices
+    exclusion_weight: float  # b in the Beta(1, b) prior on the share of a surface's slopes that are in
 
 
 @kernel
@@ -57,7 +60,7 @@ def move(slopes: Slopes, state: State) -> None:
     """Try to move a few columns in or out."""
     columns = len(slopes.columns)
     toggles = (_TOGGLES + columns // _COLUMNS_PER_EXTRA_TOGGLE) * (4 if state.tuning.is_greedy else 1)
-    for surface in range(SLOPED):
+    for surface in range(len(slopes.own.position) // max(columns, 1)):
         for _ in range(min(columns, toggles)):
             if slopes.own.is_free[surface * columns]:
                 _toggle(slopes, state, surface, below(state.rng, columns))
@@ -71,7 +74,7 @@ def _toggle(slopes: Slopes, state: State, surface: int, column: int) -> None:
     others = -int(old != 0.0)
     for slope in slopes.included[1 : 1 + slopes.included[0]]:
         others += slope // columns == surface
-    log_odds = math.log((others + 1.0) / (columns - 1.0 - others + state.model.exclusion_weight))
+    log_odds = math.log((others + 1.0) / (columns - 1.0 - others + slopes.exclusion_weight))
     direction = 1.0 if old == 0.0 else -1.0
 
     mean, precision, log_evidence = _expand(state, surface, slopes.columns[column], sd, old)

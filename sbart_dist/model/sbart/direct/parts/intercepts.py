@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbart_dist.model.sbart.direct.parts.part import Draws, Part
+from sbart_dist.model.sbart.direct.parts.part import Draws, Part, Training
 from sbart_dist.model.sbart.direct.weights import WeightsBuilder
 from sbart_dist.model.sbart.settings import Prior
 from sbart_dist.sampler.direct.allocation import Features
@@ -20,21 +20,20 @@ class InterceptsPart(Part):
     name, is_linear = "intercepts", True
 
     def declare(self, weights: WeightsBuilder) -> None:
-        prior = self.prior
+        prior, most = self.prior, np.inf if self.shape.has_mixture else _MOST_SCALE_INFORMATION
         with weights.block("location", start_sd=_START_SD):
             weights.add(1, prior.intercept_sd or 1.0)
         with weights.block("log_scale", start_sd=_START_SD):
-            weights.add(1, prior.log_sigma_sd or 1.5, most_information=_MOST_SCALE_INFORMATION)
+            weights.add(1, prior.log_sigma_sd or 1.5, most_information=most)
         with weights.block("skew_and_tail", start_sd=_START_SD, stage="tails"):
             weights.add(2, [prior.skew_sd, prior.tail_log_sd], is_pooled=False)
 
-    def start(self, own: Coordinates, rng: np.random.Generator) -> None:
+    def start(self, rows: Training, rng: np.random.Generator) -> dict[int, float]:
         # A base that starts too wide narrows smoothly; one that starts too narrow sees only outliers.
         starts = {SCALE: rng.uniform(-0.2, 0.6)}
         if self.shape.has_network:  # under light tails a network would chase outliers
             starts[TAIL] = np.log(rng.uniform(0.5, 0.9))
-        for surface, start in starts.items():
-            own.position[surface] = (start - intercept_means(self.prior)[surface]) / own.sd[surface]
+        return {surface: start - intercept_means(self.prior)[surface] for surface, start in starts.items()}
 
     def record(self, own: Coordinates, features: Features) -> Intercepts:
         return Intercepts(own, intercept_means(self.prior))

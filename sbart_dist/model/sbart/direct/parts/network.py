@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from sbart_dist.errors import InputError
-from sbart_dist.model.sbart.direct.parts.part import Draws, Part
+from sbart_dist.model.sbart.direct.parts.part import Draws, Part, Training
+from sbart_dist.model.sbart.direct.parts.waves import find_waves
 from sbart_dist.model.sbart.direct.weights import Scale, WeightsBuilder
-from sbart_dist.sampler.direct.allocation import Features, by_column, rounded_up
+from sbart_dist.sampler.direct.allocation import Features, allocate_surfaces, by_column, rounded_up
 from sbart_dist.sampler.direct.base.network import BLOCKS, LAYOUT, WAVES, Layout, Network, Units
 from sbart_dist.sampler.direct.evaluation import add_parts
 from sbart_dist.sampler.direct.state import SURFACES, TILE, Coordinates
@@ -17,6 +18,7 @@ from sbart_dist.sampler.numerics.products import BLOCK, PAIR
 
 _RELEVANCE, _LAYER, _DETAIL = 1.6, 0.8, 1.2  # the log sds of the groups' scales
 _OUTPUT_START_SD = 0.2
+_SINE_HEIGHT = 1.4
 
 
 class NetworkPart(Part):
@@ -25,6 +27,19 @@ class NetworkPart(Part):
     def declare(self, weights: WeightsBuilder) -> None:
         if self.shape.has_network:
             self._declare(weights)
+
+    def start(self, rows: Training, rng: np.random.Generator) -> dict[int, float]:
+        if not self.shape.has_network or not self.prior.network_location_sd or self.settings.base_rules == 1:
+            return {}
+        layout, warps, starts = self._layout, self.shape.warps, {}
+        for unit, wave in enumerate(find_waves(rows.features.inputs[:, warps:], rows.y, rows.weight, rng)):
+            for column in np.flatnonzero(wave.frequencies):
+                starts[layout["first"] + (warps + column) * layout["first_units"] + unit] = wave.frequencies[
+                    column
+                ]
+            starts[layout["first_bias"] + unit] = wave.phase
+            starts[layout["output"] + layout["channels"] + unit] = wave.amplitude / _SINE_HEIGHT
+        return starts
 
     def record(self, own: Coordinates, features: Features) -> Network:
         layout = self._layout if self.shape.has_network else np.zeros(1, LAYOUT)[0]
@@ -55,7 +70,9 @@ class NetworkPart(Part):
         weights, own = draws["network_weight"][chosen], aligned_zeros(self._size)
         if weights.shape[1] != len(own):
             raise InputError("these draws do not belong to this model: their weights do not fit its settings")
-        add_parts((self.record(Coordinates(*[own] * 5), features),), own, weights, surfaces)
+        add_parts(
+            (self.record(Coordinates(*[own] * 5), features),), own, weights, allocate_surfaces(0), surfaces
+        )
 
     @property
     def _sizes(self) -> list[int]:
@@ -75,16 +92,16 @@ class NetworkPart(Part):
         shape, prior, (channels, first, second) = self.shape, self.prior, self._sizes
         input_sds = np.r_[[prior.warp_sd] * shape.warps, np.ones(shape.channels - shape.warps)]
         input_sds /= np.sqrt(shape.channels - shape.warps)
-        inputs = [(sd, weights.scale(_RELEVANCE)) for sd in input_sds]
+        inputs = [(sd, self._scale(weights, _RELEVANCE)) for sd in input_sds]
         with weights.block("first"):
-            layer = weights.scale(_LAYER)
+            layer = self._scale(weights, _LAYER)
             for sd, relevance in inputs:
                 weights.add(first, 0.3 * sd, relevance, layer)
             weights.skip((channels - shape.channels) * first)
         with weights.block("first_bias"):
             weights.add(first, 1.0)
         with weights.block("second"):
-            weights.add(first * second, 1 / np.sqrt(first), weights.scale(_LAYER))
+            weights.add(first * second, 1 / np.sqrt(first), self._scale(weights, _LAYER))
         with weights.block("second_bias"):
             weights.add(second, 0.5)
         with weights.block("output", start_sd=_OUTPUT_START_SD):
@@ -94,24 +111,26 @@ class NetworkPart(Part):
                     self._declare_output(weights, size, inputs)
         with weights.block("warps"):
             for _ in range(shape.warps):
-                _declare_warp(weights)
+                self._declare_warp(weights)
         with weights.block("centres"):
             weights.skip(SURFACES)
 
     def _declare_output(
         self, weights: WeightsBuilder, size: float, inputs: list[tuple[float, Scale]]
     ) -> None:
-        (channels, first, second), surface = self._sizes, weights.scale(_LAYER)
+        (channels, first, second), surface = self._sizes, self._scale(weights, _LAYER)
         for sd, relevance in inputs:
             weights.add(1, 0.7 * size * sd, relevance, surface)
         weights.skip(channels - len(inputs))
-        weights.add(first, 0.5 * size / np.sqrt(first), weights.scale(_LAYER), surface)
-        weights.add(second, size / np.sqrt(second), weights.scale(_LAYER), surface)
+        weights.add(first, 0.5 * size / np.sqrt(first), self._scale(weights, _LAYER), surface)
+        weights.add(second, size / np.sqrt(second), self._scale(weights, _LAYER), surface)
 
+    def _declare_warp(self, weights: WeightsBuilder) -> None:
+        """Shorter waves have scales of their own, so a warp is only as rough as it must be."""
+        sds, detail = 1.1 / np.arange(1, WAVES + 1), self._scale(weights, _DETAIL)
+        weights.add(2, sds[:2], is_pooled=False)
+        weights.add(3, 0.6 * sds[2:5], detail, is_pooled=False)
+        weights.add(WAVES - 5, 0.3 * sds[5:], self._scale(weights, _DETAIL), detail, is_pooled=False)
 
-def _declare_warp(weights: WeightsBuilder) -> None:
-    """Shorter waves have scales of their own, so a warp is only as rough as it must be."""
-    sds, detail = 1.1 / np.arange(1, WAVES + 1), weights.scale(_DETAIL)
-    weights.add(2, sds[:2], is_pooled=False)
-    weights.add(3, 0.6 * sds[2:5], detail, is_pooled=False)
-    weights.add(WAVES - 5, 0.3 * sds[5:], weights.scale(_DETAIL), detail, is_pooled=False)
+    def _scale(self, weights: WeightsBuilder, log_sd: float) -> Scale:
+        return weights.scale(log_sd, self.prior.network_upper_tail if self.settings.base_rules > 1 else 1.0)

@@ -7,11 +7,17 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from sbart_dist.model.sbart.direct.weights import WeightsBuilder
-from sbart_dist.model.sbart.settings import Prior
+from sbart_dist.model.sbart.settings import Settings
 from sbart_dist.sampler.direct.allocation import Features
 from sbart_dist.sampler.direct.state import Coordinates
 
 Draws = Mapping[str, np.ndarray]
+
+
+class Training(NamedTuple):
+    features: Features
+    y: np.ndarray  # standardised, and typical of its interval
+    weight: np.ndarray
 
 
 class Shape(NamedTuple):
@@ -22,7 +28,9 @@ class Shape(NamedTuple):
     units: int  # of the first layer; the second has half as many
     levels: Sequence[int]  # of each factor
     columns: int
+    curved: Sequence[int]  # the columns that have polynomials
     is_network_on: bool = True
+    has_mixture: bool = False
 
     @property
     def has_network(self) -> bool:
@@ -36,15 +44,16 @@ class Part(ABC):
     name: ClassVar[str]
     is_linear: ClassVar[bool] = False  # and so cheap enough to move with the tilt
 
-    def __init__(self, shape: Shape, prior: Prior) -> None:
-        self.shape, self.prior = shape, prior
+    def __init__(self, shape: Shape, settings: Settings) -> None:
+        self.shape, self.settings, self.prior = shape, settings, settings.prior
 
     @abstractmethod
     def declare(self, weights: WeightsBuilder) -> None:
         """Add its weights, with their prior."""
 
-    def start(self, own: Coordinates, rng: np.random.Generator) -> None:  # noqa: B027
-        """Change the starting position, where the spread that it declared will not do."""
+    def start(self, rows: Training, rng: np.random.Generator) -> dict[int, float]:
+        """Starting values, by index, for those of its weights that should not start at random."""
+        return {}
 
     @abstractmethod
     def record(self, own: Coordinates, features: Features) -> Any:

@@ -4,6 +4,7 @@ import numpy as np
 
 from sbart_dist.model.sbart.direct.parts.part import Draws, Part
 from sbart_dist.model.sbart.direct.weights import WeightsBuilder
+from sbart_dist.model.sbart.priors import exclusion_weight
 from sbart_dist.sampler.direct.allocation import Features, by_column
 from sbart_dist.sampler.direct.base.slopes import Slopes
 from sbart_dist.sampler.direct.state import SLOPED, Coordinates
@@ -22,7 +23,8 @@ class SlopesPart(Part):
             weights.add(self.shape.columns, self.prior.scale_slope_sd, mass_like="log_scale")
 
     def record(self, own: Coordinates, features: Features) -> Slopes:
-        return Slopes(own, by_column(features.linear), np.zeros(1 + len(own.weights), np.int64))
+        columns, included = by_column(features.linear), np.zeros(1 + len(own.weights), np.int64)
+        return Slopes(own, columns, included, exclusion_weight(self.settings, len(columns)))
 
     def dims(self) -> dict[str, tuple[str, ...]]:
         return dict.fromkeys(_VARIABLES, ("column",))

@@ -93,18 +93,20 @@ def time_draws(title: str, model: SBARTDensity, data_sets: list[Dataset]) -> Non
         wanted = (truth >= truth.max(axis=1, keepdims=True) / 4)[:, ::6]
         draws = model.density_draws(data.X_test[2::5], data.grid[::6]).to_numpy()[:, :, wanted]
         ess, rhats = np.median(ess_bulk(draws)), rhat(draws)
-        rows.append([ess, cpu / ess / unit, np.median(rhats), rhats.max(), cpu, 1e3 * unit])
+        iteration = cpu / (len(draws) * model.schedule_.iterations) / unit
+        rows.append([ess, cpu / ess / unit, iteration, np.median(rhats), rhats.max(), cpu, 1e3 * unit])
         print(f"Fit {len(rows)}: R-hat {np.median(rhats):.3f}, cost {cpu / ess / unit:.0f}", file=sys.stderr)
     names = {
         "ESS": 0,
         "cost of a draw": 0,
+        "cost of an iteration": 2,
         "median R-hat": 3,
         "worst R-hat": 3,
         "fit, CPU s": 1,
         "stochtree, ms": 2,
     }
     print_table(
-        f"{title} on one core. The cost of an effective draw is in stochtree iterations.",
+        f"{title} on one core. Costs are in stochtree iterations, and a draw is an effective one.",
         [
             {"data set": label}
             | {name: f"{value:,.{digits}f}" for (name, digits), value in zip(names.items(), row, strict=True)}

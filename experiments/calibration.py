@@ -34,8 +34,8 @@ PRIOR = {
 }
 COMMON = {"n_trees": 10, "base_trees": 4, "y_transform": "none", "prior": PRIOR}
 MODELS: dict[str, dict[str, Any]] = {
-    "default": {"y_transform": "none", "network": True},
-    "no-network": {"y_transform": "none", "network": False},
+    "default": {"y_transform": "none", "network": True, "mixture": False},
+    "no-network": {"y_transform": "none", "network": False, "mixture": False},
     "location-scale": COMMON | {"base": "location_scale"},
     "paper": COMMON | {"base": "linear", "basis_moves": "prior"},
     "logit-matern-forest": COMMON | {"link": "logit", "kernel": "matern", "base": "forest"},
@@ -76,11 +76,15 @@ def show(found: dict[str, np.ndarray], figures: Path | None) -> None:
             shift = (column.mean() - SCHEDULE.draws / 2) / stats.sem(column)
             row[quantity] = f"{stats.chisquare(counts).pvalue:.3f} ({shift:+.1f})"
         panels[0].set_ylabel(name, fontsize=8)
+        row["truth fits best"] = f"{np.mean(table[:, -1] == SCHEDULE.draws):.1%}"
         rows.append(row)
     for quantity, panel in zip(QUANTITIES, axes[0], strict=True):
         panel.set_title(quantity)
     figure.supxlabel("rank of the truth among the draws; grey holds 99% of a uniform's counts", fontsize=10)
     print_table("Chi-squared p-values for uniform ranks, and the mean rank's shift in standard errors", rows)
+    print(
+        f"A right sampler lets the truth fit better than every draw in {1 / (SCHEDULE.draws + 1):.0%} of data sets."
+    )
     save(figure, figures, "calibration")
 
 

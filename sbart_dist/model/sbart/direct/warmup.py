@@ -47,7 +47,7 @@ class Plan(NamedTuple):
 # An iteration spends most on the part that does most, but in warm-up the tilt must first grow. By `base_rules`:
 _WITH_NETWORK = {
     1: (Effort(24, 10, 5, 0.08),) * 2,
-    2: (Effort(22, 10, 2, 0.3, 6), Effort(22, 10, 5, 0.08, 6)),
+    2: (Effort(22, 10, 2, 0.3, 6), Effort(13, 10, 6, 0.06, 4)),
 }
 _WITHOUT_NETWORK = {1: (Effort(3, 12, 2, 0.3),) * 2, 2: (Effort(6, 10, 3, 0.24), Effort(2, 10, 3, 0.16))}
 

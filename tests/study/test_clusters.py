@@ -17,9 +17,11 @@ from study_helpers import TOY, assert_same_results, environment, wait_until
 from sbart_dist import open_study
 from sbart_dist.cli import main
 from sbart_dist.clusters.clients import check_cluster, open_client
+from sbart_dist.clusters.queue_commands import QueueCommands
+from sbart_dist.clusters.worker_jobs import WorkerJobs
 from sbart_dist.errors import InputError
 from sbart_dist.store.folder import open_folder
-from sbart_dist.store.lock import live_driver
+from sbart_dist.store.lock import DriverLock, live_driver
 
 SLURM_SCRIPT = Path(__file__).parents[2] / ".ci/slurm"
 
@@ -137,8 +139,12 @@ def queued():
     return subprocess.check_output(["squeue", "-h", "-o", "%i", "-t", "PENDING,RUNNING"], text=True).split()
 
 
-def test_slurm_packs_workers_into_a_job_over_tls_and_turns_away_a_client_with_no_key(slurm):
-    with open_client(slurm | {"cores": 2}) as client:
+def test_slurm_packs_workers_into_a_job_over_tls_and_turns_away_a_client_with_no_key(slurm, monkeypatch):
+    for name in ("SBATCH_PARTITION", "SBATCH_JOB_NAME", "SQUEUE_PARTITION", "SCANCEL_PARTITION"):
+        monkeypatch.setenv(name, "closed")  # none may count
+    with open_client(slurm | {"cores": 2, "queue": "main"}) as client:
+        assert any(not job.has_ended for job in QueueCommands("slurm").jobs().values())
+        monkeypatch.delenv("SQUEUE_PARTITION")
         assert client.submit(os.getenv, "SLURM_JOB_NAME").result().startswith("sbart-dist-")
         client.wait_for_workers(2, timeout=120)
         assert len(set(client.run(os.getenv, "SLURM_JOB_ID").values())) == 1
@@ -161,6 +167,34 @@ def test_slurm_packs_workers_into_a_job_over_tls_and_turns_away_a_client_with_no
 def test_a_slurm_job_that_cannot_start_a_worker_says_why(slurm, settings, message):
     with pytest.raises(InputError, match=message), open_client(slurm | settings):
         pass
+
+
+def test_run_and_status_give_slurms_reason_for_a_long_wait(slurm, monkeypatch, capfd):
+    monkeypatch.setattr("sbart_dist.clusters.job_pool._LONG_WAIT_SECONDS", 1)
+    with (
+        DriverLock(output := open_folder("out")),
+        check_cluster(slurm | {"queue": "closed"}).cluster(output) as cluster,
+        cluster.pool,
+    ):
+        wait_until(lambda: WorkerJobs.read(output).waiting == "PartitionDown")
+        assert main(["status", "out"]) == 1
+    printed = capfd.readouterr()
+    assert "SLURM says: PartitionDown" in printed.out and "SLURM says: PartitionDown" in printed.err
+    assert not queued() and WorkerJobs.read(output) is None
+
+
+@pytest.mark.parametrize(
+    ("override", "advice"),
+    [
+        ("cluster.queue=nowhere", "FAILED  The queue accepts a job: sbatch refused"),
+        ("cluster.queue=closed", "FAILED  The job starts: not in 8 seconds: PartitionDown"),
+        ("cluster.setup=['echo no python >&2','exit 1']", "load what it needs in cluster.setup"),
+    ],
+)
+def test_check_cluster_says_what_to_set(slurm, capfd, override, advice):
+    timeout = 8 if "closed" in override else 120
+    assert main(["check-cluster", *TOY, "cluster=slurm", override, f"--timeout={timeout}"]) == 1
+    assert advice in capfd.readouterr().out and not queued() and not Path("out").exists()
 
 
 # A chain that takes 80 s in a job, however fast the machine is, and no time outside one.

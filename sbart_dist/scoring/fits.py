@@ -190,7 +190,11 @@ class SampledFit(FittedDensity, Fit):
         )
 
     def thinned_to(self, draws: int | None) -> Posterior:
-        return pooled_posterior(self._sampler, self.chains, self.chains[0].extent.draws, draws)
+        extent = self.chains[0].extent
+        is_all = draws is None or draws >= len(self.chains) * len(extent.numbers)
+        if is_all and "posterior" in vars(self) and self._is_unthinned:  # they have been read already
+            return self.posterior
+        return pooled_posterior(self._sampler, self.chains, extent.draws, draws)
 
     @property
     def coords(self) -> dict[str, np.ndarray]:
@@ -198,8 +202,9 @@ class SampledFit(FittedDensity, Fit):
 
     def density_by_chain(self, X: pd.DataFrame, grid: np.ndarray) -> np.ndarray:
         """Of every stored draw: (chain, draw, rows, points)."""
-        draws = self.draws_of("density", X, grid).to_numpy()
-        return draws if self._is_unthinned else draws.astype(np.float32)
+        dtype = np.float64 if self._is_unthinned else np.float32
+        draws = np.concatenate([part.density_draws(X, grid) for part in self._in_parts()], dtype=dtype)
+        return draws.reshape(len(self.chains), -1, *draws.shape[1:])
 
     @property
     def _is_unthinned(self) -> bool:

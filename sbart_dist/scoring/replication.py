@@ -30,8 +30,8 @@ def score_chains(
 
 
 def score_sampled(fit: SampledFit, data: Dataset) -> Record:
-    first, started, check = fit.chains[0], time.perf_counter(), fit.check()
-    return _record(fit, data, started) | {
+    record, first, check = _record(fit, data, time.perf_counter()), fit.chains[0], fit.check()
+    return record | {
         "check": check and check.to_dict(),
         "chains": len(fit.chains),
         "draws": first.extent.draws,

@@ -1,6 +1,7 @@
 """Seeds for NumPy's and Python's global generators, from which a user's code may draw."""
 
 import hashlib
+import json
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -17,12 +18,11 @@ _STATE = "global_generators"
 @contextmanager
 def generators_restored() -> Iterator[None]:
     """Put their states back afterwards, so that what is drawn within has no effect on what follows."""
-    numpys, pythons = np.random.get_state(legacy=False), random.getstate()
+    states = _states()
     try:
         yield
     finally:
-        np.random.set_state(numpys)
-        random.setstate(pythons)
+        _set_states(states)
 
 
 @contextmanager
@@ -51,22 +51,24 @@ class GlobalGenerators:
         self._unused = _states()
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        states = _states()
-        return {} if np.array_equal(states, self._unused, equal_nan=True) else {_STATE: states}
+        if (states := _states()) == self._unused:
+            return {}
+        return {_STATE: np.array(json.dumps(states))}
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Gives the rest of the snapshot."""
         if _STATE in snapshot:
-            position, has_normal, normal, pythons_normal, *words = snapshot[_STATE].tolist()
-            keys = tuple(map(int, words))
-            np.random.set_state(("MT19937", np.array(keys[:624]), int(position), int(has_normal), normal))
-            random.setstate(
-                (random.Random.VERSION, keys[624:], None if np.isnan(pythons_normal) else pythons_normal)
-            )
+            numpys, (version, words, normal) = json.loads(str(snapshot[_STATE]))
+            _set_states((tuple(numpys), (version, tuple(words), normal)))
         return {name: value for name, value in snapshot.items() if name != _STATE}
 
 
-def _states() -> np.ndarray:
+def _states() -> tuple[Any, Any]:
+    """As lists of numbers, which are quicker to set and to compare than arrays."""
     numpys: Any = np.random.get_state()
-    _, words, normal = random.getstate()
-    return np.concatenate([[*numpys[2:], np.nan if normal is None else normal], numpys[1], words])
+    return (numpys[0], numpys[1].tolist(), *numpys[2:]), random.getstate()
+
+
+def _set_states(states: tuple[Any, Any]) -> None:
+    np.random.set_state(states[0])
+    random.setstate(states[1])

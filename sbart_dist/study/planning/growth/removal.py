@@ -7,6 +7,7 @@ from sbart_dist.store.chains.files import PACKS, packed
 from sbart_dist.store.chains.gathering import block_for, gather, remove_draws, remove_shards, scatter, thin
 from sbart_dist.store.checkpoint import CHECKPOINTS
 from sbart_dist.store.folder import Folder
+from sbart_dist.store.lag import DAMAGED
 from sbart_dist.store.manifest import Manifest, Setting
 from sbart_dist.store.records import CHAINS, FAILURES, LENGTHS, SCORES, comparisons
 from sbart_dist.store.report_page import remove_stale_report
@@ -44,6 +45,8 @@ def remove_results(folder: Folder, setting: Setting) -> None:
     for kind in (SCORES, CHAINS, LENGTHS, FAILURES, CHECKPOINTS):  # records first: they vouch for the rest
         folder.remove(f"{kind}/{setting.name}")
     remove_draws(folder, setting)
+    for kind in folder.names(DAMAGED):
+        folder.remove(f"{DAMAGED}/{kind}/{setting.name}")
 
 
 def remove_replications(folder: Folder, setting: Setting, replications: Container[int]) -> None:

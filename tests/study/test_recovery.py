@@ -121,13 +121,13 @@ def brittle_cluster():
     """One worker, on a scheduler that gives a task up at its first death."""
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(
-        1, threads_per_worker=1, scheduler_kwargs={"allowed_failures": 0}, **options
+        n_workers=1, threads_per_worker=1, scheduler_kwargs={"allowed_failures": 0}, **options
     ) as cluster:
         yield cluster
 
 
-def test_a_chain_outlives_its_workers(run, brittle_cluster):
-    """Each worker lives for only a part of the chain, so it ends only by going on from checkpoints."""
+def test_a_chain_outlives_its_processes(run):
+    """Each task process lives for only a part of the chain, so it ends only by going on from checkpoints."""
     chain = [
         "model.pause=0.005",
         "mcmc.draws=200",
@@ -135,14 +135,25 @@ def test_a_chain_outlives_its_workers(run, brittle_cluster):
         "replications=1",
         "checkpoint_seconds=0.05",
     ]
-    address = f"cluster.address={brittle_cluster.scheduler_address}"
-    assert run(*chain, "model.lifetime=80", address) == 0
+    assert run(*chain, "model.lifetime=80") == 0
     setting = open_study("out").setting()
-    assert setting.scores[0]["fit_seconds"] > 1  # the time of all its workers
+    assert setting.scores[0]["fit_seconds"] > 1  # the time of all its processes
     assert_as_run_directly(setting)
+
+
+KILLER = """
+import os
+from toy_methods import ToySampler
+
+class Killer(ToySampler):
+    def start(self, *arguments):
+        os.kill(os.getppid(), 9)
+        os._exit(1)
+"""
 
 
 def test_a_task_that_kills_every_worker_fails(run, brittle_cluster, capsys):
     address = f"cluster.address={brittle_cluster.scheduler_address}"
-    assert run("model.lifetime=0", "mcmc.chains=1", "replications=1", address) == 1
+    Path("killer.py").write_text(KILLER)
+    assert run("model._target_=killer.Killer", "mcmc.chains=1", "replications=1", address) == 1
     assert "its workers died again and again" in capsys.readouterr().out

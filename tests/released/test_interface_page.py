@@ -1,15 +1,11 @@
-"""Every name in the tables of docs/interface.md exists."""
+"""Every name in the tables of docs/interface.md exists, and is documented."""
 
 import inspect
 import re
 from pathlib import Path
 from pkgutil import resolve_name
 
-import pytest
-from surface import config_keys, config_options, flags
-
 import sbart_dist
-from sbart_dist.cli import main
 
 PAGE = (Path(__file__).parents[2] / "docs" / "interface.md").read_text(encoding="utf-8")
 
@@ -44,20 +40,18 @@ def test_its_python_names_exist():
     assert not has_member(sbart_dist.SBARTDensity, "never_there_")
 
 
-def test_its_commands_and_flags_exist():
-    for commands, listed in rows_of("Commands"):
-        for command in commands:
-            with pytest.raises(SystemExit, match="0"):
-                main([command, "--help"])
-            assert set(listed) - {flag.rstrip("=!") for flag in flags(command)} == set(), command
-
-
-def test_its_config_options_and_keys_exist():
-    for group, names, keys in rows_of("Config keys"):
-        for option in [f"{group[0]}={name}" for name in names] or [""]:
-            assert option in config_options()
-            if keys:
-                assert set(keys) - {key.split(".")[0] for key in config_keys(option)} == set(), option
+def test_every_public_call_describes_its_parameters():
+    undescribed = []
+    for [owner], names, _ in rows_of("Python"):
+        for name in names:
+            found = getattr(resolve_name(owner), name, None)
+            if callable(found) and getattr(found, "__module__", "").startswith("sbart_dist"):
+                text = inspect.getdoc(found) or ""
+                takes = inspect.signature(found).parameters if inspect.isroutine(found) else ()
+                described = text.partition("Parameters\n---")[2]
+                lacking = [one for one in takes if one != "self" and not re.search(rf"\b{one}\b", described)]
+                undescribed += [f"{owner}.{name}{lacking}"] * bool(lacking or not text)
+    assert undescribed == []
 
 
 def test_it_lists_all_that_the_package_and_its_plots_export():

@@ -3,7 +3,7 @@
 # Needs the extra "peers", and the files' folder in the environment variable SBART_DATA.
 mcmc: {chains: 2, warmup: 1500, draws: 500, thin: 6}
 metrics:
-  fit_cpu_seconds: {_target_: sbart_dist.study.scoring.builtin.cpu_seconds}
+  fit_cpu_seconds: {_target_: sbart_dist.scoring.builtin.cpu_seconds}
 cases:
   - {data: files, data.problem: dunson, data.p: "5,20", replications: 5}
   - {data: files, data.problem: dunson, data.p: 100, replications: 3}

@@ -4,7 +4,7 @@ data: {n: 500, p: 20}
 mcmc: {chains: 1, warmup: 1000, draws: 500, thin: 4}
 replications: 5
 metrics:
-  fit_cpu_seconds: {_target_: sbart_dist.study.scoring.builtin.cpu_seconds}
+  fit_cpu_seconds: {_target_: sbart_dist.scoring.builtin.cpu_seconds}
 hydra:
   sweeper:
     params:

@@ -6,8 +6,8 @@ defaults:
   - override /mcmc: auto
 
 metrics:
-  fit_cpu_seconds: {_target_: sbart_dist.study.scoring.builtin.cpu_seconds}
-  benchmark: {_target_: sbart_dist.study.scoring.benchmark.scores}
+  fit_cpu_seconds: {_target_: sbart_dist.scoring.builtin.cpu_seconds}
+  benchmark: {_target_: sbart_dist.scoring.benchmark.scores}
 cases:
   - {data.name: "Kin8nm,CalHousing,SpaceGA,BikeSharing,Diamonds,House16H,CPUact,Digits", replications: 5}
   - {data.name: "GridStability,Protein,Sulfur,HealthInsurance,WhiteWine,NavalPropulsion", replications: 4}

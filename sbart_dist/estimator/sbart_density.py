@@ -42,9 +42,14 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_trees, link, link_df, kernel, kernel_df, base, base_trees, rejection_penalty, basis_moves, y_transform,
-    pilot_iterations
+    n_trees, link, link_df, kernel, kernel_df, base, base_trees, rejection_penalty, basis_moves, y_transform
         The model, as described in docs/model.md.
+    network, mixture : "auto" or bool
+        Whether the default base has a network, and a mixture for its errors. "auto" lets a pilot run choose.
+    network_units, network_inputs, pilot_iterations : int
+        The network's hidden units, the most columns that it takes, and the length of the pilot.
+    base_rules : {1, 2}
+        1 gives the default base the prior, pilot and warm-up of release 0.1.0.
     lower, upper : float, optional
         Bounds on y. The fitted density has no mass outside them.
     y_step : "auto", float or None
@@ -107,6 +112,9 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         base: str = _MODEL.base,
         network: bool | str = _MODEL.network,
         network_units: int = _MODEL.network_units,
+        network_inputs: int = _MODEL.network_inputs,
+        mixture: bool | str = _MODEL.mixture,
+        base_rules: int = _MODEL.base_rules,
         base_trees: int = _MODEL.base_trees,
         rejection_penalty: float = _MODEL.rejection_penalty,
         basis_moves: str = _MODEL.basis_moves,
@@ -141,6 +149,9 @@ class SBARTDensity(Predictions, RegressorMixin, BaseEstimator):
         self.base = base
         self.network = network
         self.network_units = network_units
+        self.network_inputs = network_inputs
+        self.mixture = mixture
+        self.base_rules = base_rules
         self.base_trees = base_trees
         self.rejection_penalty = rejection_penalty
         self.basis_moves = basis_moves

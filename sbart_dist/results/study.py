@@ -47,8 +47,10 @@ def open_study(path: Location | Sequence[Location], *others: Location | bool, tr
 
     Examples
     --------
-    >>> study = open_study("outputs/default")  # doctest: +SKIP
-    >>> study.summary[["tv", "tv_se", "tv_n", "failed"]]  # doctest: +SKIP
+    >>> from sbart_dist import run_study
+    >>> _ = run_study("model=linear", "cluster.workers=1", "tracking=none", output="linear")
+    >>> open_study("linear").metrics["replication"].tolist()
+    [0, 1, 2]
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     paths += [other for other in others if not isinstance(other, bool)]

@@ -56,8 +56,10 @@ def run_study(
 
     Examples
     --------
-    >>> study = run_study("model=paper", sweep={"data.p": [5, 20]}, output="trees")  # doctest: +SKIP
-    >>> study.summary[["data.p", "tv", "tv_se"]]  # doctest: +SKIP
+    >>> overrides = ["model=linear", "cluster.workers=1", "tracking=none"]
+    >>> study = run_study(*overrides, sweep={"data.p": [5, 20]}, output="linear")
+    >>> study.summary["data.p"].tolist()
+    [5, 20]
     """
     lines = _checked(overrides, sweep, on_change) + ([f"output={os.fspath(output)}"] if output else [])
     folder = os.fspath(config_dir) if config_dir else None
@@ -96,7 +98,9 @@ def resume_study(
 
     Examples
     --------
-    >>> study = resume_study("trees", "replications=50")  # doctest: +SKIP
+    >>> _ = run_study("model=linear", "cluster.workers=1", "tracking=none", output="grown")
+    >>> len(resume_study("grown", "replications=5").metrics)
+    5
     """
     lines = _checked(overrides, sweep, on_change)
     with resuming(os.fspath(output), lines, os.fspath(config_dir) if config_dir else None, on_change) as plan:

@@ -21,7 +21,7 @@ _PINNED_GROUPS = ("data", "model", "mcmc", "experiment")
 # When a method gains an argument whose default changes what it does, its old behaviour goes here.
 # A setting that began before then, and so knows nothing of the argument, gets this value.
 BEFORE_THEY_WERE_ARGUMENTS: dict[str, dict[str, Any]] = {
-    "sbart_dist.model.sbart.SBART": {"pilot_iterations": None, "outcome_rules": 1},
+    "sbart_dist.model.sbart.SBART": {"pilot_iterations": None, "outcome_rules": 1, "base_rules": 1},
     "sbart_dist.baselines.peers.Stochtree": {"y_transform": "standardize", "grow_from_root": 0},
     "sbart_dist.baselines.peers.NGBoost": {"y_transform": "standardize", "refit": False},
     "sbart_dist.baselines.peers.QuantileForest": {"y_transform": "standardize", "adaptive": False},

@@ -17,7 +17,7 @@ from sbart_dist.data.typical import typical_rows
 from sbart_dist.model.fitted import FittedDensity
 
 YEARS = [12, 10, 16, 17]  # high school, with which the others are compared; no diploma; bachelor's; graduate
-QUESTIONS = {
+QUESTIONS: dict[str, dict] = {
     "median": {"kind": "quantile", "level": 0.5},
     "90th percentile": {"kind": "quantile", "level": 0.9},
     "P(BMI > 35)": {"kind": "exceedance", "threshold": 35},
@@ -55,7 +55,7 @@ def main() -> None:
     figure, [panels] = new_figure(1, 2, (9, 3.2))
     draws = first.draws.sel(replication=0, forest="tilt")
     for axes, name in zip(panels, ("coefficient", "split_share"), strict=True):
-        values = draws[name].stack(sample=["chain", "draw"]).to_pandas()
+        values = pd.DataFrame(draws[name].stack(sample=["chain", "draw"]).to_pandas())
         table = values.quantile([0.025, 0.17, 0.5, 0.83, 0.975], axis=1).T
         axes.hlines(table.index, table[0.025], table[0.975], colour(0), linewidth=1)
         axes.hlines(table.index, table[0.17], table[0.83], colour(0), linewidth=3.5)

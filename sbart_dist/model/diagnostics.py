@@ -28,7 +28,7 @@ def ess_bulk(draws: ArrayLike) -> np.ndarray:
 
 def mean_error(draws: ArrayLike) -> np.ndarray:
     """The Monte Carlo standard error of the mean."""
-    return np.std(draws, axis=(0, 1), ddof=1) / np.sqrt(_diagnose(_ess, draws))
+    return np.asarray(draws).std(axis=(0, 1), ddof=1) / np.sqrt(_diagnose(_ess, draws))
 
 
 def quantile_error(draws: ArrayLike, level: float) -> np.ndarray:

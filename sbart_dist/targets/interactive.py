@@ -82,9 +82,9 @@ class _NotingPickler(cloudpickle.Pickler):
         self.met: dict[str, Any] = {}
 
     def reducer_override(self, value: Any) -> Any:
-        is_definition = isinstance(value, type | FunctionType) and value.__module__ == _MAIN
-        if is_definition and vars(sys.modules[_MAIN]).get(value.__name__) is value:
-            self.met[value.__name__] = value
+        name = value.__name__ if isinstance(value, type | FunctionType) and value.__module__ == _MAIN else ""
+        if name and vars(sys.modules[_MAIN]).get(name) is value:
+            self.met[name] = value
         return super().reducer_override(value)
 
 
@@ -140,7 +140,7 @@ def _parts(value: Any) -> list[Any] | None:
     if isinstance(value, list | tuple):
         return list(value)
     if type(value).__module__ == _MAIN:
-        return [type(value), getattr(value, "__annotations__", "__dict__", None)]
+        return [type(value), getattr(value, "__dict__", None)]
     return None
 
 

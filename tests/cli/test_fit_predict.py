@@ -81,7 +81,7 @@ def test_fit_says_how_it_read_each_column_and_whether_it_converged(home, tmp_pat
         "price target number",
         "area predictor number -999 to",
         "owner ignored",
-        "Multiply mcmc.draws",
+        "Use model=paper_sparse",
     ):
         assert words in printed
     assert SBARTDensity.load(tmp_path / "fit").base == "linear"

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
+from sbart_dist.data.hard_simulations import Prices
 from sbart_dist.data.simulations import Linear, Orlandi
 from sbart_dist.data.structured_simulations import NarrowModes, Parabolas, Parity, Season, ShiftedDunson
 from sbart_dist.model.interface import Schedule
@@ -47,6 +48,10 @@ def test_a_linear_truth_gets_the_simplest_form_and_the_note_gives_the_margin():
     note = notes_of(Linear(n=200, p=3).load(0, seed=0))
     assert "has no network." in note
     assert "than with the network (standard error" in note
+
+
+def test_a_tie_goes_to_a_network_that_makes_the_tilt_idle():
+    assert "has the network." in notes_of(Prices(n=800).load(2, seed=7))
 
 
 def test_columns_that_the_network_has_no_room_for_are_named():

@@ -71,7 +71,8 @@ def test_summaries_agree_with_quadrature_on_the_scale_of_y(settings):
 
     levels = [0.01, 0.3, 0.5, 0.95]
     mean, sd, quantiles = posterior.summary(X, levels)
-    np.testing.assert_allclose(posterior.cdf(X, quantiles), [levels] * 3, atol=1e-3)
+    # Quantiles are interpolated in a table of the distribution function, which is coarsest between the modes.
+    np.testing.assert_allclose(posterior.cdf(X, quantiles), [levels] * 3, atol=3e-3)
     np.testing.assert_allclose(mean, np.trapezoid(density * grid, grid) / cdf[:, -1], atol=0.1)
     np.testing.assert_allclose(sd**2, np.trapezoid(density * (grid - mean[:, None]) ** 2, grid), rtol=0.02)
     np.testing.assert_allclose(posterior.mean_draws(X).mean(axis=0), mean, atol=0.01)

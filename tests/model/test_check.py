@@ -41,7 +41,7 @@ def test_a_fee_among_mostly_zero_costs_is_found_and_its_loss_is_caught(rng, tmp_
     assert quick().fit(X, cost).point_masses_ == [0, 499.99]
     with pytest.warns(MisfitWarning):
         missed = quick(point_masses=[0]).fit(X, cost)
-    assert missed.predict(X).mean() == pytest.approx(cost.mean(), rel=0.2)
+    assert missed.predict(X).mean() == pytest.approx(cost.mean(), abs=3 * cost.std() / N**0.5)
     assert missed.predict_quantiles(X[:1], [0.995])[0, 0] < 2 * cost.max()
 
 

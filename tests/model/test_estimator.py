@@ -166,7 +166,7 @@ def test_without_a_usable_predictor_the_density_is_marginal(data):
 def test_chains_that_are_too_short_say_what_to_change(data):
     with pytest.warns(ConvergenceWarning) as caught:
         SBARTDensity(**TINY).fit(*data)
-    assert any("Multiply draws by" in str(warning.message) for warning in caught)
+    assert any("Multiply warmup and thin by" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(

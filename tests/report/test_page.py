@@ -44,7 +44,8 @@ def test_an_unfinished_studys_page_warns_first_and_needs_no_other_file(simulated
     assert with_error(*simulated.summary.loc[first.name, ["tv", "tv_se"]]) in html
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', html))
     words = set().union(*words_in_figures(html))
-    assert {"TV distance", "truth", "95% band", "gamma", "rejected points", "effect, in TV distance"} <= words
+    assert {"TV distance", "truth", "95% band", "gamma", "effect, in TV distance"} <= words
+    assert any("rejected points" in word and "expect" in word for word in words)
 
 
 def test_a_study_with_no_results_yet_has_a_page(simulated, tmp_path):
@@ -60,7 +61,7 @@ def test_a_fits_page_shows_the_users_names_as_text(fitted, table, tmp_path):
     assert "<b>" not in html and "<script" not in html and table.columns[0] in unescape(html)
     assert html.index("Convergence warnings") < html.index("<img")
     figures = words_in_figures(html)
-    assert len(figures) == 6 and set(table.columns) <= set().union(*figures)
+    assert len(figures) == 8 and set(table.columns) <= set().union(*figures)
 
 
 def test_a_method_with_no_chains_is_shown_against_the_data(real):

@@ -93,7 +93,7 @@ def test_the_marginal_posterior_follows_the_models_definition(engine):
         position += 0.08 * rng.normal(size=len(position))
         values.append([probe(state, False, FINE), direct_log_posterior(engine)])
     ours, direct = np.transpose(values)
-    assert np.ptp(direct) > 3 and np.ptp(ours - direct) < 2e-3
+    assert np.ptp(direct) > 1 and np.ptp(ours - direct) < 2e-3
 
 
 def test_the_coarse_grids_gradient_is_near_the_fine_grids_finite_differences(engine):

@@ -52,7 +52,8 @@ def test_an_edit_two_imports_away_moves_the_cache(tmp_path, folder_of, monkeypat
 
 def test_every_file_with_kernels_is_reached_from_an_entry_point():
     files = {path: path.read_text() for path in SAMPLER.rglob("*.py")}
-    entries = [path for path, text in files.items() if "@entry_point" in text]
+    folders = {path.parent for path, text in files.items() if "@entry_point" in text}
+    entries = [path for folder in folders for path in folder.rglob("*.py")]  # as `cache_folder` takes them
     kernels = {path for path, text in files.items() if "@kernel" in text or "@intrinsic" in text}
     assert len(kernels) > 15 and kernels <= reachable_sources(entries)
 

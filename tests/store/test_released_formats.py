@@ -46,7 +46,7 @@ def test_a_pickled_estimator_predicts_as_it_did(examples, tmp_path, name):
     assert predictions(pickle.loads(pickle.dumps(model))) == predictions(model)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning", "error:.*run again")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("name", ["network", "zeros", "paper"])
 def test_the_chains_of_a_released_fit_go_on(examples, tmp_path, name):
     model = pickle.loads((tmp_path / f"{name}.pickle").read_bytes())

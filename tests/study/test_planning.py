@@ -41,7 +41,7 @@ sys.exit(", ".join({"numpy", "hydra", "rich", "mlflow"} & set(sys.modules)) or 0
 def test_the_default_sweep_stands_until_the_user_says_what_to_study():
     default = [
         f"model={model} data.p={p} model.n_trees={trees}"
-        for model in ("paper", "default")
+        for model in ("paper", "paper_sparse", "default")
         for p in (5, 20)
         for trees in (20, 50)
     ]

@@ -114,8 +114,8 @@ def test_models_see_the_same_data_and_chains_differ(run):
     np.testing.assert_array_equal(mixing.data(1).y, stuck.data(1).y)
     assert not np.isin(mixing.data(0).y, mixing.data(1).y).any()
     assert len(np.unique(mixing.draws.coefficient[:, :, 0, 0])) == 4
-    assert "have not converged" in " ".join(stuck.warnings)
-    assert "have not converged" not in " ".join(mixing.warnings)
+    assert "they disagree" in " ".join(stuck.warnings)
+    assert "they disagree" not in " ".join(mixing.warnings)
 
 
 @pytest.mark.parametrize(

@@ -177,10 +177,12 @@ def _plot(
     if args.plot_kind == "dependence":
         levels = {"levels": args.quantiles} if args.quantiles else {}
         figure = report.plot_partial_dependence(model, list(varied) or None, **levels, **options)
-    elif args.plot_kind == "quantiles":
-        figure = report.plot_quantile_effects(model, *varied, *varied.values(), ratio=args.ratio, **options)
     else:
-        figure = report.plot_average_densities(model, *varied, *varied.values(), **options)
+        [(name, values)] = varied.items()
+        if args.plot_kind == "quantiles":
+            figure = report.plot_quantile_effects(model, name, values, ratio=args.ratio, **options)
+        else:
+            figure = report.plot_average_densities(model, name, values, **options)
     path = Path(args.plot).expanduser()
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=150)

@@ -77,6 +77,7 @@ class Population:
         values = pilot.quantiles(with_values(self.X.iloc[rows], self.values), _NODE_LEVELS)
         masses = np.outer(weights, np.gradient(_NODE_LEVELS))
         inner = np.quantile(values, _NODE_LEVELS, weights=masses, method="inverted_cdf")
-        even = np.linspace(*np.interp([0.005, 0.995], _NODE_LEVELS, inner), _EVEN_NODES)
+        low, high = np.interp([0.005, 0.995], _NODE_LEVELS, inner)
+        even = np.linspace(low, high, _EVEN_NODES)
         distances = (np.ptp(inner) or 1.0) * _OUTER_NODES
         return np.unique(tabulated_at(pilot, np.r_[inner, even, inner[0] - distances, inner[-1] + distances]))

@@ -19,7 +19,7 @@ class TrainingRows(NamedTuple):
 
     X: pd.DataFrame
     weights: np.ndarray | None
-    count: int  # of all the training rows
+    total: int  # the number of all the training rows
     encoding: Encoding
 
 

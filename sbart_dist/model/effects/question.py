@@ -77,9 +77,9 @@ class Question:
         training = self._fit.training
         levels = statistic.points if statistic.quantity == "quantile" else ()
         yield from self._fit.unsettled(levels, statistic.quantity == "mean")
-        if self._is_training and len(self.X) < training.count:
+        if self._is_training and len(self.X) < training.total:
             yield (
-                f"The fit holds {len(self.X):,} evenly spaced rows of its {training.count:,}, "
+                f"The fit holds {len(self.X):,} evenly spaced rows of its {training.total:,}, "
                 "and the answer is for those. Pass the whole table to use every row."
             )
         # The values that are set get warnings of their own, so here they take those of a training row.

@@ -1,6 +1,6 @@
 """From a question's draws to its tidy table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def tabulate(
     blocks: Iterable[Block],
     limits: list[float],
     return_draws: bool,
-    values: list[Mapping[str, Any]],
+    values: Sequence[Mapping[str, Any]],
     contrasts: Iterable[str] = (),
     is_ratio: bool = False,
 ) -> "pd.DataFrame | tuple[pd.DataFrame, xr.DataArray]":

@@ -32,7 +32,22 @@ class PriorSample(NamedTuple):
 def prior_density_draws(
     X: pd.DataFrame, grid: ArrayLike, draws: int, seed: int, **settings: Any
 ) -> np.ndarray:
-    """Prior draws of f(y | x), for y on the standardised scale: (draws, rows, grid)."""
+    """Prior draws of f(y | x), for y on the standardised scale.
+
+    Parameters
+    ----------
+    X : pandas.DataFrame of shape (rows, predictors)
+    grid : array of shape (points,)
+        The values of y.
+    draws, seed : int
+        How many draws to make, and their random seed.
+    **settings
+        The model, as the keywords of `SBARTDensity`.
+
+    Returns
+    -------
+    ndarray of shape (draws, rows, points)
+    """
     return sample_prior(X, draws, seed, **settings).posterior.density_draws(X, grid)
 
 
@@ -40,6 +55,19 @@ def sample_prior(X: pd.DataFrame, draws: int, seed: int, **settings: Any) -> Pri
     """Parameters from the prior, rejection penalty included, each with one y for every row of X.
 
     There are no data for a pilot, so `network=auto` has the network, and `mixture=auto` no mixture.
+
+    Parameters
+    ----------
+    X : pandas.DataFrame of shape (rows, predictors)
+    draws, seed : int
+        How many draws to make, and their random seed.
+    **settings
+        The model, as the keywords of `SBARTDensity`.
+
+    Returns
+    -------
+    PriorSample
+        `y` of shape (draws, rows), the `posterior` whose densities gave them, and its parameters as `draws`.
     """
     model = Settings.checked(**settings | {"y_transform": "none", "lower": None, "upper": None})
     chosen = {"network": model.network is not False, "mixture": model.mixture is True}

@@ -180,10 +180,9 @@ def _leading(fit: Fit) -> list[str]:
 
 
 def _grid(fit: Fit, options: dict[str, Any]) -> np.ndarray:
+    options = options | {"draws": _RANGE_DRAWS}
     with warnings.catch_warnings(action="ignore"):  # the user did not ask for these quantiles
-        ends = fit.model.average(kind="quantile", level=[0.01, 0.99], **options | {"draws": _RANGE_DRAWS})[
-            "estimate"
-        ]
+        ends = fit.model.average(kind="quantile", level=[0.01, 0.99], **options)["estimate"]
     margin = 0.1 * (ends.max() - ends.min()) or 1.0
     return np.linspace(ends.min() - margin, ends.max() + margin, _GRID_POINTS)
 

@@ -23,7 +23,8 @@ def test_the_cubes_place_ragged_and_missing_cells(run):
     shutil.move("aside", "out/draws.zarr")
     assert isinstance(draws.coefficient.data, da.Array) and isinstance(scores.tv.data, da.Array)
     assert scores.tv.dims == ("model", "data.p", "model.ballast", "replication")
-    assert scores["model.ballast"].values.tolist() == [2, 4, None] and scores.tv.count() == len(study.metrics)
+    np.testing.assert_array_equal(scores["model.ballast"], [2, 4, np.nan])
+    assert scores.tv.count() == len(study.metrics)
     for setting in study.settings:
         cell = {key: [value] for key, value in setting.values.items()}
         assert scores.tv.sel(cell).squeeze().dropna("replication").values.tolist() == [

@@ -1,8 +1,8 @@
 """Chooses the form of the base by the leave-one-out density of a short run of each.
 
 The network helps where the mean or spread is far from linear, and the mixture where modes are too narrow for the tilt.
-Elsewhere they only add noise, so the simplest form whose score is within error of the best is taken. Neither a seed
-nor the chains' length enters into the choice.
+Elsewhere they only add noise, so the simplest form whose score is within error of the best is taken. A network that
+replaces the tilt counts as simpler than that tilt. Neither a seed nor the chains' length enters into the choice.
 """
 
 from itertools import product
@@ -26,6 +26,7 @@ _WARMUP, _NETWORK_WARMUP = 180, 300  # a network is slower to learn
 _DRAWS, _THIN = 40, 2
 _RUN_ERROR = 4.0  # in a total score, from the shortness of the runs; the rows' standard error comes on top
 _MISFIT_LEVEL = 0.001
+_IDLE_TILT = 0.1  # of the tilt's size without the network
 
 
 class Choice(NamedTuple):
@@ -38,6 +39,7 @@ class _Trial(NamedTuple):
     shape: Shape
     scores: np.ndarray  # (rows,): the leave-one-out log density, or log probability
     is_misfit: bool
+    tilt_size: float  # the posterior mean of sigma_mu
 
 
 def choose_form(settings: Settings, problem: Problem, shape: Shape) -> Choice:
@@ -60,9 +62,9 @@ def choose_form(settings: Settings, problem: Problem, shape: Shape) -> Choice:
         gap, error = _margin(max(trials, key=total), trial, sample.weight)
         return gap <= _RUN_ERROR + error * np.sqrt(len(sample.ends) / rows)
 
-    trials = [_try(settings, sample, form) for form in forms[: len(networks)]]
+    trials = _simplest_first([_try(settings, sample, form) for form in forms[: len(networks)]])
     if max(trials, key=total).is_misfit:  # only then can a mixture gain enough to be worth a run
-        trials += [_try(settings, sample, form) for form in forms[len(networks) :]]
+        trials += _simplest_first([_try(settings, sample, form) for form in forms[len(networks) :]])
     chosen = next(filter(is_near_best, trials))
     rivals = [trial for trial in trials if trial is not chosen]
     notes = [_note(chosen, max(rivals, key=total), sample.weight)] if rivals else []
@@ -73,12 +75,23 @@ def _options(setting: str | bool) -> list[bool]:
     return [False, True] if setting == "auto" else [bool(setting)]
 
 
+def _simplest_first(trials: list[_Trial]) -> list[_Trial]:
+    """Of a form without the network and the same with it.
+
+    A tilt that the network makes idle was imitating a bend in the mean, spread or skew. That takes it many leaves,
+    which a short run hardly moves, so its leave-one-out score is too high.
+    """
+    replaces_tilt = len(trials) == 2 and trials[1].tilt_size < _IDLE_TILT * trials[0].tilt_size
+    return trials[::-1] if replaces_tilt else trials
+
+
 def _try(settings: Settings, problem: Problem, shape: Shape) -> _Trial:
     warmup = _NETWORK_WARMUP if shape.has_network else _WARMUP
     engine = DirectEngine(settings, problem, shape, warmup, seed=0)
     after_warmup = np.arange(1 - warmup, 1 + _DRAWS * _THIN)
     kept = engine.iterate((after_warmup > 0) & (after_warmup % _THIN == 0))[0]
-    densities, every = Densities(settings, engine.base, as_draws(kept, engine.base)), np.arange(_DRAWS)
+    draws = as_draws(kept, engine.base)
+    densities, every = Densities(settings, engine.base, draws), np.arange(_DRAWS)
     below, above = densities.at(problem.features, problem.ends, "cdf", every, False).transpose(2, 0, 1)
     log_likelihood = np.where(
         problem.ends[:, 0] == problem.ends[:, 1],
@@ -88,7 +101,8 @@ def _try(settings: Settings, problem: Problem, shape: Shape) -> _Trial:
     log_weights = leave_one_out_weights(log_likelihood)
     pit = below + (above - below) * np.random.default_rng(0).random(len(problem.ends))
     is_misfit = _is_uneven((np.exp(log_weights) * pit).sum(axis=0), problem.weight)
-    return _Trial(shape, logsumexp(log_weights + log_likelihood, axis=0), is_misfit)
+    scores = logsumexp(log_weights + log_likelihood, axis=0)
+    return _Trial(shape, scores, is_misfit, float(draws["sigma_mu"].mean()))
 
 
 def leave_one_out_weights(log_likelihood: np.ndarray) -> np.ndarray:
@@ -117,7 +131,7 @@ def _note(chosen: _Trial, rival: _Trial, weight: np.ndarray) -> str:
     compared = f"{abs(gain):,.1f} {'higher' if gain >= 0 else 'lower'} than with {_name(rival.shape)}"
     return (
         f"The base model has {_name(chosen.shape)}. In short trial runs its leave-one-out log density was {compared} "
-        f"(standard error {error:,.1f}){'.' if gain >= 0 else ', which is too close to prefer the larger model.'}"
+        f"(standard error {error:,.1f}){'.' if gain >= 0 else ', which is too close to prefer a fit that is more complex.'}"
     )
 
 

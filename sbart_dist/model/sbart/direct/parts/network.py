@@ -1,6 +1,6 @@
 """The network's prior. Its weights lie in groups with learned sds, so the data can switch an input or a layer off."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -107,8 +107,9 @@ class NetworkPart(Part):
         with weights.block("output", start_sd=_OUTPUT_START_SD):
             self._declare_output(weights, prior.network_location_sd, inputs)
             with weights.block("shape_outputs", stage="shape"):
-                for size in (prior.network_scale_sd, prior.network_shape_sd, prior.network_shape_sd):
-                    self._declare_output(weights, size, inputs)
+                self._declare_output(weights, prior.network_scale_sd, inputs)
+                for _ in ("skew", "tail"):
+                    self._declare_output(weights, prior.network_shape_sd, inputs, has_full_tail=True)
         with weights.block("warps"):
             for _ in range(shape.warps):
                 self._declare_warp(weights)
@@ -116,14 +117,22 @@ class NetworkPart(Part):
             weights.skip(SURFACES)
 
     def _declare_output(
-        self, weights: WeightsBuilder, size: float, inputs: list[tuple[float, Scale]]
+        self,
+        weights: WeightsBuilder,
+        size: float,
+        inputs: list[tuple[float, Scale]],
+        has_full_tail: bool = False,
     ) -> None:
-        (channels, first, second), surface = self._sizes, self._scale(weights, _LAYER)
+        """An output that is mostly near 0 needs its scales' full upper tails, to be large where the data ask."""
+        new_scale = (
+            partial(weights.scale, _LAYER, 1.0) if has_full_tail else partial(self._scale, weights, _LAYER)
+        )
+        (channels, first, second), surface = self._sizes, new_scale()
         for sd, relevance in inputs:
             weights.add(1, 0.7 * size * sd, relevance, surface)
         weights.skip(channels - len(inputs))
-        weights.add(first, 0.5 * size / np.sqrt(first), self._scale(weights, _LAYER), surface)
-        weights.add(second, size / np.sqrt(second), self._scale(weights, _LAYER), surface)
+        weights.add(first, 0.5 * size / np.sqrt(first), new_scale(), surface)
+        weights.add(second, size / np.sqrt(second), new_scale(), surface)
 
     def _declare_warp(self, weights: WeightsBuilder) -> None:
         """Shorter waves have scales of their own, so a warp is only as rough as it must be."""

@@ -153,10 +153,13 @@ import multiprocessing
 import numpy as np
 from sbart_dist import InputError, resume_study, run_study
 
-SCALE = np.array([1.0])
+class Options:
+    scale = 1.0
+
+OPTIONS = Options()
 
 def spread(y):
-    return SCALE[0] * y.std()
+    return OPTIONS.scale * y.std()
 
 class Mine:
     def __init__(self, shift=0.0):
@@ -178,7 +181,7 @@ study = run_study(
     sweep={"model": Mine, "model.shift": np.arange(2) / 10, "metrics.width._target_": width}, output="out",
 )
 print(*study.metrics.width.round(3))
-SCALE = np.array([2.0])
+OPTIONS.scale = np.float64(2.0)
 try:
     resume_study("out")
 except InputError as error:

@@ -11,6 +11,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+# The README analyses the study of its shell example. This is a small one with the same keys.
+TREES = """run model=paper data.n=50 data.p=2,3 model.n_trees=2,3 mcmc={chains:1,warmup:20,draws:10,thin:1}
+    replications=1 cluster.workers=1 tracking=none output=trees"""
 
 
 def python_of(page):
@@ -25,6 +28,8 @@ def python_of(page):
 def test_the_examples_run(page, tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "MLFLOW_TRACKING_URI"}
     environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    if page.name == "README.md":
+        subprocess.run(["sbart-dist", *TREES.split()], cwd=tmp_path, env=environment, check=True)
     command = [sys.executable, "-c", python_of(page)]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]

@@ -129,9 +129,11 @@ def _margin(trial: _Trial, other: _Trial, weight: np.ndarray) -> tuple[float, fl
 def _note(chosen: _Trial, rival: _Trial, weight: np.ndarray) -> str:
     gain, error = _margin(chosen, rival, weight)
     compared = f"{abs(gain):,.1f} {'higher' if gain >= 0 else 'lower'} than with {_name(rival.shape)}"
+    replaces_tilt = chosen.shape.has_network and not rival.shape.has_network
+    alternative = "a strong tilt in its place" if replaces_tilt else "the larger model"
     return (
         f"The base model has {_name(chosen.shape)}. In short trial runs its leave-one-out log density was {compared} "
-        f"(standard error {error:,.1f}){'.' if gain >= 0 else ', which is too close to prefer a fit that is more complex.'}"
+        f"(standard error {error:,.1f}){'.' if gain >= 0 else f', which is too close to prefer {alternative}.'}"
     )
 
 

@@ -26,12 +26,14 @@ STOP = "stop.json"  # names the lease of a driver that is asked to stop
 DRIVER_FILES = frozenset({LEASE, LOCK, DETACHED, JOBS, STOP})
 
 _RENEWAL_SECONDS = 2.0
+# A notebook outlives its drivers, and Ctrl-C can stop one before it has removed its lease.
+_ended_here: set[str] = set()
 
 
 def live_driver(folder: Folder) -> dict[str, Any] | None:
     """The lease of the driver that is at work on the folder, if one is."""
     lease = folder.read_json(LEASE)
-    if lease is None:
+    if lease is None or lease.get("token") in _ended_here:
         return None
     if lease["host"] == socket.gethostname():
         return lease if is_running_here(lease) else None
@@ -92,11 +94,13 @@ class DriverLock:
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
-        self._renewer.join()
-        with suppress(OSError):
-            self._folder.remove(STOP)
-            self._folder.remove(LEASE)
-        self._unlock()
+        try:
+            self._renewer.join()
+            with suppress(OSError):
+                self._folder.remove(STOP)
+                self._folder.remove(LEASE)
+        finally:
+            self._unlock()
 
     def clear_scratch(self) -> None:
         """Remove the half-written files of earlier drivers and their workers."""
@@ -117,6 +121,7 @@ class DriverLock:
         return True
 
     def _unlock(self) -> None:
+        _ended_here.add(self.token)
         if self._lock_file is not None:
             self._lock_file.close()
 

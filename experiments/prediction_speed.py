@@ -28,13 +28,17 @@ def command(*arguments: object) -> dict[str, object]:
     }
 
 
+def simulated_table(rows: int) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.random((rows, 8)).round(5)).add_prefix("x")
+    return table.assign(y=3 * table["x0"] + np.sin(6 * table["x1"]) + rng.normal(0, 0.3, rows))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", type=int, nargs="*", default=[20_000, 200_000])
-    sizes, rng = parser.parse_args().rows, np.random.default_rng(0)
-    table = pd.DataFrame(rng.random((max(1000, *sizes), 8)).round(5)).add_prefix("x")
-    table["y"] = 3 * table["x0"] + np.sin(6 * table["x1"]) + rng.normal(0, 0.3, len(table))
-    results = []
+    sizes = parser.parse_args().rows
+    table, results = simulated_table(max(1000, *sizes)), []
     with tempfile.TemporaryDirectory() as folder:
         file, fit = Path(folder, "rows.csv"), Path(folder, "fit")
         table[:1000].to_csv(file, index=False)

@@ -1,4 +1,4 @@
-"""The paper's simulation: two modes that merge as x1 grows, beside four predictors that do nothing."""
+"""The paper's simulation: a mode that parts in two as x1 grows, beside four predictors that do nothing."""
 
 from sbart_dist import run_study
 from sbart_dist.report import plot_densities
@@ -12,5 +12,5 @@ study = run_study(
     "replications=1",
     output="simulation",
 )
-print(study.summary[["tv", "band_coverage", "rejected_mean"]].round(2))
+print(study.summary[["tv", "band_coverage", "rejected_mean"]].round(2).to_string(index=False))
 plot_densities(study.setting()).savefig("paper_simulation.png")

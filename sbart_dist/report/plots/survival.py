@@ -29,7 +29,7 @@ def plot_survival(subject: Subject, replication: int | None = None, X: pd.DataFr
     replication : int, optional
         Of a setting; by default the first that is finished.
     X : pandas.DataFrame, optional
-        Up to eight rows, each of which gets a curve.
+        Up to eight rows, each of which gets a curve. The index names them in the legend.
 
     Returns
     -------
@@ -46,7 +46,8 @@ def plot_survival(subject: Subject, replication: int | None = None, X: pd.DataFr
     legend: dict[str, Artist] = {}
     if X is not None:
         for k, label in enumerate(X.index):
-            legend[f"row {label}"] = _draw_curves(fit, X.iloc[[k]], times, (left, right), COLOURS[k])
+            name = label if isinstance(label, str) else f"row {label}"
+            legend[name] = _draw_curves(fit, X.iloc[[k]], times, (left, right), COLOURS[k])
     else:
         some = evenly_spaced(len(rows.y), _MAX_ROWS)
         ranked = some[np.argsort(-fit.posterior.cdf(fit.data.X.iloc[some], times[[_TIMES // 2]])[:, 0])]

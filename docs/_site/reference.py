@@ -32,7 +32,7 @@ def python_reference() -> Iterator[str]:
         if inspect.isclass(found := resolve_name(owner)):
             members = ", ".join(name for name in listed if hasattr(found, name))
             yield f"## {found.__name__}"
-            yield _autodoc(f"autoclass:: {owner}\n   :members: {members}\n   :inherited-members:")
+            yield _autodoc(f"autoclass:: {owner}\n   :members: {members}")
             continue
         # A class with a row of its own has a section of its own.
         objects = {name: getattr(found, name) for name in listed if f"{owner}.{name}" not in names}

@@ -158,7 +158,7 @@ class Study:
 
     @cached_property
     def draws(self) -> "xr.Dataset":
-        """All draws, lazily, with dimensions (*swept keys, replication, chain, draw, ...)."""
+        """All draws, lazily, with a dimension for each swept key, then replication, chain, draw and so on."""
         from sbart_dist.results.cube import draw_cube
 
         return draw_cube(self)

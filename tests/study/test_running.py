@@ -202,7 +202,7 @@ def test_a_chain_that_a_power_cut_emptied_is_run_again(run, capsys):
 
 def test_folds_of_different_shapes(run, shared_cluster, table, capsys):
     assert run_table(shared_cluster, table, "model=toy,normal") == 0
-    assert "Note: A [toy] note." in capsys.readouterr().out
+    assert "Note: A [toy] note. (model=toy)" in capsys.readouterr().out
     study = open_study("out")
     assert study.metrics.tv.isna().all() and study.metrics.log_density.between(-3, -1).all()
     xr.testing.assert_equal(xr.open_datatree("out/draws.zarr", engine="zarr"), study.tree.compute())

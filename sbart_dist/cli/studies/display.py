@@ -103,8 +103,7 @@ def show_summary(study: "Study") -> None:
     show_caveats(caveats)
     _show_task_warnings(study)
 
-    notes = dict.fromkeys(note for one in study.settings if one.scores for note in one.notes(min(one.scores)))
-    _print_some([f"Note: {note}" for note in notes])
+    _show_notes(study)
     _print_some(
         [f"Warning: {one.label}: {text}" for one in study.settings for text in one._misfit_advice], most=4
     )
@@ -131,11 +130,31 @@ def _show_estimands(study: "Study") -> None:
     shown = [name for name in ("estimate", *MEASURES) if table[name].notna().any()]
     rows = [
         [row["estimand"], labels[row["setting"]], str(row["replications"])]
-        + ["-" if math.isnan(row[name]) else f"{row[name]:.3g} ({row[f'{name}_se']:.2g})" for name in shown]
+        + [_with_error(row[name], row[f"{name}_se"]) for name in shown]
         for row in table.to_dict("records")
     ]
     print()
     _print_table(["estimand", "setting", "reps", *shown], rows, 2)
+
+
+def _with_error(mean: float, error: float) -> str:
+    if math.isnan(mean):
+        return "-"
+    return f"{mean:.3g}" if math.isnan(error) else f"{mean:.3g} ({error:.2g})"
+
+
+def _show_notes(study: "Study") -> None:
+    """Those of each setting's first replication. A note that is not true of every setting names its own."""
+    scored = [setting for setting in study.settings if setting.scores]
+    labels: dict[str, list[str]] = {}
+    for setting in scored:
+        for note in dict.fromkeys(setting.notes(min(setting.scores))):
+            labels.setdefault(note, []).append(setting.label)
+    lines = []
+    for note, (first, *others) in labels.items():
+        where = f"{first}, and {_count(len(others), 'other setting')}" if others else first
+        lines.append(f"Note: {note}" + ("" if len(others) + 1 == len(scored) else f" ({where})"))
+    _print_some(lines)
 
 
 def _show_task_warnings(study: "Study") -> None:

@@ -3,7 +3,7 @@
 defaults:
   - override /data: treatment
 replications: 100  # for each setting
-data: {n: 300, n_test: 20, grid_points: 101}  # few held-out rows, as only the estimands matter here
+data: {n_test: 20, grid_points: 101}  # few held-out rows, as only the estimands matter here
 mcmc: {chains: 1, warmup: 400, draws: 200, thin: 3}  # one short chain
 keep: metrics  # no draws are kept
 estimands:  # everyone treated, minus no one
@@ -12,4 +12,5 @@ estimands:  # everyone treated, minus no one
 hydra:
   sweeper:
     params:
+      data.n: 300,1000
       data.confounding: 0,1.5

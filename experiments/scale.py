@@ -30,6 +30,7 @@ from sbart_dist.model.sbart import SBART
 TINY_DATA = {"n": 30, "n_test": 10, "grid_points": 31}
 TINY_MODEL: dict[str, Any] = {
     "network": False,
+    "mixture": False,
     "y_step": None,
     "point_masses": [],
 }  # nothing to try out first

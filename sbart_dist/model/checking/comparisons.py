@@ -141,8 +141,11 @@ class Comparisons:
         )
 
     def _quantiles(self, y: np.ndarray, levels: tuple[float, ...] | list[float]) -> np.ndarray:
-        weights = np.broadcast_to(self._weight, y.shape)
-        return np.quantile(y, levels, axis=1, weights=weights, method="inverted_cdf")
+        """Weighted, of each data set: (levels, data sets). NumPy's would loop over them in Python."""
+        order = np.argsort(y, axis=1)
+        shares = self._weight[order].cumsum(axis=1)
+        ranks = (shares / shares[:, -1:] < np.reshape(levels, (-1, 1, 1))).sum(axis=2)
+        return np.take_along_axis(y, np.take_along_axis(order, ranks.T, axis=1), axis=1).T
 
     def _distance_factor(self, one: float, other: float) -> float:
         return _factor(abs(one - self._median) + self._unit, abs(other - self._median) + self._unit)

@@ -86,14 +86,15 @@ def _candidate_steps(values: np.ndarray, commonest: np.ndarray) -> list[float]:
     steps = [float(f"{digits}e{power}") for power in range(top - 4, top + 1) for digits in (1, 2, 2.5, 5)]
     gaps = [*np.quantile(np.diff(values), [0, 0.25, 0.5], method="lower")]
     for gap in gaps + [abs(a - b) for a, b in combinations(commonest, 2)]:
-        if not np.isclose(gap, steps, rtol=1e-3, atol=0).any():
+        if all(abs(gap - step) > 1e-3 * step for step in steps):
             steps.append(float(f"{gap:.12g}"))
     return sorted({step for step in steps if finest <= step <= widest} | {1.0}, reverse=True)
 
 
 def _fits(lattice: Lattice, values: np.ndarray, counts: np.ndarray) -> bool:
-    on = lattice.holds(values)
-    if len(np.unique(lattice.position(values[on]))) < max(on.sum() / 2, 2):
+    positions = lattice.position(values)
+    on = positions % 1 == 0
+    if on.sum() < 2 or len(np.unique(positions[on])) < max(on.sum() / 2, 2):
         return False  # the step is far larger than the values' differences
     if on.all():
         return True

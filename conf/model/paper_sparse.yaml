@@ -7,4 +7,4 @@ base: sparse_linear  # a spike and slab on each slope, so predictors may outnumb
 basis_moves: hamiltonian  # random walks, and a joint move of all continuous parameters
 prior:
   calibrate_sigma: true  # centre the prior of the base's log sd on its value with no tilt, not on log_sigma_mean
-  log_sigma_sd: 0.1  # narrow, or chains split between a base that follows the data and a wide one
+  log_sigma_sd: 0.03  # narrow, or chains split between a base that follows the data and a wide one

@@ -14,5 +14,5 @@ def flat_prior_cause(model: Mapping[str, Any]) -> str | None:
         "the more so with many predictors. Running longer does not stop that. The mean density changes little. "
         "Use model=paper_sparse, which has a proper prior "
         "(in Python, base='sparse_linear', basis_moves='hamiltonian' and "
-        "prior={'calibrate_sigma': True, 'log_sigma_sd': 0.1})."
+        "prior={'calibrate_sigma': True, 'log_sigma_sd': 0.03})."
     )

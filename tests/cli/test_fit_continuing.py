@@ -1,5 +1,6 @@
 """`fit` and `resume` on a folder that already holds chains, and on a cluster."""
 
+import itertools
 import os
 import signal
 
@@ -66,10 +67,10 @@ def test_a_fit_that_holds_only_some_rows_resumes_from_its_unchanged_file(
     ("stop", "at", "has_draws"), [(signal.SIGTERM, 10, False), (signal.SIGINT, 200, True)]
 )
 def test_an_interrupted_fit_is_taken_up(table, long_run, tmp_path, monkeypatch, capsys, stop, at, has_draws):
-    after = ChainProgress.after
+    after, arrivals = ChainProgress.after, itertools.count(1)
 
     def interrupted(chain, iteration, *arguments):
-        if iteration >= at:
+        if chain.iteration < at <= iteration and next(arrivals) == 2:  # on a busy machine one chain lags
             os.kill(os.getpid(), stop)
         return after(chain, iteration, *arguments)
 

@@ -61,7 +61,9 @@ def test_summaries_agree_with_quadrature_on_the_scale_of_y(settings):
     X, y = two_modes()
     posterior, _ = fitted(X, y, **settings)
     X, grid = X[:3], np.linspace(700, 1400, 7001)
-    np.testing.assert_allclose(np.trapezoid(posterior.density_draws(X, grid), grid), 1, atol=2e-3)
+    below, up_to_end = np.moveaxis(posterior.cdf_draws(X, grid[[0, -1]]), -1, 0)
+    off_grid = below + 1 - up_to_end  # a draw with heavy tails has a little
+    np.testing.assert_allclose(np.trapezoid(posterior.density_draws(X, grid), grid) + off_grid, 1, atol=2e-3)
     density = posterior.density(X, grid)
     cdf = integrate.cumulative_trapezoid(density, grid, initial=0)
     np.testing.assert_allclose(posterior.cdf(X, grid), cdf, atol=1e-3)

@@ -85,9 +85,8 @@ def show_summary(study: "Study") -> None:
         cells += [str(len(setting.failed))] if "failed" in counts else []
         for metric, _, form in columns:
             error = means[f"{metric}_se"] if metric in ("tv", "log_density", *own) else math.nan
-            mean = "-" if math.isnan(means[metric]) else format(means[metric], form)
+            mean = _with_error(means[metric], error, form, ".2g" if metric in own else ".3f")
             mean += " expected" if (metric, setting.rejected_kind) == ("rejected_mean", "expectation") else ""
-            mean += "" if math.isnan(error) else f" ({error:{'.2g' if metric in own else '.3f'}})"
             cells.append(mean + count_mark(fewer.get((setting.name, metric))))
         rows.append(cells)
     print("\nMeans over replications (standard errors):")
@@ -130,17 +129,16 @@ def _show_estimands(study: "Study") -> None:
     shown = [name for name in ("estimate", *MEASURES) if table[name].notna().any()]
     rows = [
         [row["estimand"], labels[row["setting"]], str(row["replications"])]
-        + [_with_error(row[name], row[f"{name}_se"]) for name in shown]
+        + [_with_error(row[name], row[f"{name}_se"], ".3g", ".2g") for name in shown]
         for row in table.to_dict("records")
     ]
     print()
     _print_table(["estimand", "setting", "reps", *shown], rows, 2)
 
 
-def _with_error(mean: float, error: float) -> str:
-    if math.isnan(mean):
-        return "-"
-    return f"{mean:.3g}" if math.isnan(error) else f"{mean:.3g} ({error:.2g})"
+def _with_error(mean: float, error: float, form: str, error_form: str) -> str:
+    text = "-" if math.isnan(mean) else format(mean, form)
+    return text if math.isnan(error) else f"{text} ({error:{error_form}})"
 
 
 def _show_notes(study: "Study") -> None:

@@ -92,9 +92,8 @@ def _candidate_steps(values: np.ndarray, commonest: np.ndarray) -> list[float]:
 
 
 def _fits(lattice: Lattice, values: np.ndarray, counts: np.ndarray) -> bool:
-    positions = lattice.position(values)
-    on = positions % 1 == 0
-    if on.sum() < 2 or len(np.unique(positions[on])) < max(on.sum() / 2, 2):
+    on = lattice.holds(values)
+    if on.sum() < 2 or len(np.unique(lattice.position(values[on]))) < max(on.sum() / 2, 2):
         return False  # the step is far larger than the values' differences
     if on.all():
         return True
